@@ -687,6 +687,12 @@ func bindAVX2F32(s *Set[float32]) {
 	s.tiles[2][5] = tile5x2AVX2F32
 	s.tiles[2][6] = tile6x2AVX2F32
 	s.wideRow = tile1x6AVX2F32
+	s.bands[0][0] = bandCopyByCopyAVX2F32
+	s.bands[0][1] = bandCopyByCopyingAVX2F32
+	s.bands[1][0] = bandCopyingByCopyAVX2F32
+	s.bands[1][1] = bandCopyingByCopyingAVX2F32
+	s.bands[2][0] = bandRowsByCopyAVX2F32
+	s.bands[2][1] = bandRowsByCopyingAVX2F32
 	s.dots[1][1] = dots1x1AVX2F32
 	s.dots[1][2] = dots2x1AVX2F32
 	s.dots[1][4] = dots4x1AVX2F32
@@ -856,6 +862,24 @@ func tile6x2AVX2F32(a, b, c *float32, depth, aRow, aCol, bRow, cRow, lastLanes, 
 func tile1x6AVX2F32(a, b, c *float32, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float32)
 
 //go:noescape
+func bandCopyByCopyAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
+func bandCopyByCopyingAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
+func bandCopyingByCopyAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
+func bandCopyingByCopyingAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
+func bandRowsByCopyAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
+func bandRowsByCopyingAVX2F32(a, b, c, packedA, packedB *float32, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float32)
+
+//go:noescape
 func dots1x1AVX2F32(a, b, c *float32, depth, aRow, bCol, cRow, cCol, repeats, aNext, bNext, cNext, terms, aSkip, bSkip int, alpha, beta float32)
 
 //go:noescape
@@ -954,6 +978,12 @@ func bindAVX2F64(s *Set[float64]) {
 	s.tiles[2][5] = tile5x2AVX2F64
 	s.tiles[2][6] = tile6x2AVX2F64
 	s.wideRow = tile1x6AVX2F64
+	s.bands[0][0] = bandCopyByCopyAVX2F64
+	s.bands[0][1] = bandCopyByCopyingAVX2F64
+	s.bands[1][0] = bandCopyingByCopyAVX2F64
+	s.bands[1][1] = bandCopyingByCopyingAVX2F64
+	s.bands[2][0] = bandRowsByCopyAVX2F64
+	s.bands[2][1] = bandRowsByCopyingAVX2F64
 	s.dots[1][1] = dots1x1AVX2F64
 	s.dots[1][2] = dots2x1AVX2F64
 	s.dots[1][4] = dots4x1AVX2F64
@@ -1121,6 +1151,24 @@ func tile6x2AVX2F64(a, b, c *float64, depth, aRow, aCol, bRow, cRow, lastLanes, 
 
 //go:noescape
 func tile1x6AVX2F64(a, b, c *float64, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float64)
+
+//go:noescape
+func bandCopyByCopyAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
+
+//go:noescape
+func bandCopyByCopyingAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
+
+//go:noescape
+func bandCopyingByCopyAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
+
+//go:noescape
+func bandCopyingByCopyingAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
+
+//go:noescape
+func bandRowsByCopyAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
+
+//go:noescape
+func bandRowsByCopyingAVX2F64(a, b, c, packedA, packedB *float64, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta float64)
 
 //go:noescape
 func dots1x1AVX2F64(a, b, c *float64, depth, aRow, bCol, cRow, cCol, repeats, aNext, bNext, cNext, terms, aSkip, bSkip int, alpha, beta float64)

@@ -29,6 +29,16 @@ func (p Product[T]) transposed() Product[T] {
 	return p
 }
 
+// block returns the part of p that takes up to depth rows and cols columns of B,
+// from element (k, j). Blocks after the first in depth add to C.
+func (p *Product[T]) block(k, depth, j, cols int) Product[T] {
+	part := Product[T]{p.M, min(cols, p.N-j), min(depth, p.K-k), p.Alpha, p.Beta, p.A.From(0, k), p.B.From(k, j), p.C.From(0, j)}
+	if k > 0 {
+		part.Beta = 1
+	}
+	return part
+}
+
 // normalised calls an axis of length 1 contiguous, which opens more ways to multiply.
 func (p Product[T]) normalised() Product[T] {
 	if p.K == 1 {

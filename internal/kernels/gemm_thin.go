@@ -72,9 +72,12 @@ const (
 
 // byRows puts the lanes along the rows of C.
 func (w *Multiplier[T]) byRows(p *Product[T]) {
-	if p.M <= thinRows && p.B.Col == 1 && p.K > 2*streamedRows && p.N*SizeOf[T]() >= 1024 {
+	switch {
+	case p.M <= thinRows && p.B.Col == 1 && p.K > 2*streamedRows && p.N*SizeOf[T]() >= 1024:
 		w.byStreaming(p)
-	} else {
+	case w.suitsBands(p):
+		w.byBands(p)
+	default:
 		w.byTiles(p)
 	}
 }

@@ -4,6 +4,9 @@ package kernels
 // blocks, which also keeps their error from growing linearly.
 const tileDepth = 1024
 
+// A product needs so many rows, and this depth, to repay a copy of B.
+const packedRows, packedDepth = 32, 16
+
 // panels is a block of B as columns of whole tiles, and then a narrower one.
 type panels[T Float] struct {
 	data      []T
@@ -18,24 +21,16 @@ type panels[T Float] struct {
 // enough to repay the copy.
 func (w *Multiplier[T]) byTiles(p *Product[T]) {
 	size, width := SizeOf[T](), w.tileVectors*w.lanes
-	depth := tileDepth
-	if p.A.Col != 1 { // each step touches a line of its own, which the next tile needs again
-		depth /= 4
-	}
-	depth = evenBlock(p.K, min(depth, w.blockBytes/size/min(p.N, 2*width)))
+	depth := evenBlock(p.K, min(deepestTile(p), w.blockBytes/size/min(p.N, 2*width)))
 	blockCols := max(1, w.blockBytes/size/depth/width) * width
 	if p.N > blockCols {
 		blockCols = ceilDiv(evenBlock(p.N, blockCols), width) * width
 	}
-	packB := p.B.Col != 1 || p.M >= 32 && p.K >= 16 && p.B.Row*size >= 1024
+	packB := p.B.Col != 1 || p.M >= packedRows && p.K >= packedDepth && p.B.Row*size >= 1024
 
 	for j := 0; j < p.N; j += blockCols {
-		beta := p.Beta
 		for k := 0; k < p.K; k += depth {
-			block := Product[T]{
-				M: p.M, N: min(blockCols, p.N-j), K: min(depth, p.K-k), Alpha: p.Alpha, Beta: beta,
-				A: p.A.From(0, k), B: p.B.From(k, j), C: p.C.From(0, j),
-			}
+			block := p.block(k, depth, j, blockCols)
 			b := panels[T]{data: block.B.Data, row: block.B.Row, next: width, cols: block.N}
 			if packB {
 				b = w.packPanels(block.B, block.K, block.N)
@@ -45,9 +40,15 @@ func (w *Multiplier[T]) byTiles(p *Product[T]) {
 			} else {
 				w.sweep(&block, &b)
 			}
-			beta = 1
 		}
 	}
+}
+
+func deepestTile[T Float](p *Product[T]) int {
+	if p.A.Col != 1 { // each step touches a line of its own, which the next tile needs again
+		return tileDepth / 4
+	}
+	return tileDepth
 }
 
 func (w *Multiplier[T]) packPanels(b Matrix[T], depth, cols int) panels[T] {

@@ -27,7 +27,9 @@ type tiling[T Float] struct {
 	tiles      [maxTileVectors + 1][maxTileRows + 1]tileKernel[T]
 	// wideRow, if set, is a tile of one row and wideRowVectors, for when the others have too few sums to keep busy.
 	wideRow tileKernel[T]
-	dots    [maxDotCols + 1][maxDotRows + 1]dotKernel[T]
+	// bands, if set, are chosen by where they find A and B.
+	bands [fromRows + 1][copying + 1]bandKernel[T]
+	dots  [maxDotCols + 1][maxDotRows + 1]dotKernel[T]
 
 	tileVectors, dotCols int
 	// heights gives, for each width, the tallest tile within a number of rows.

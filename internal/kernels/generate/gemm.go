@@ -21,6 +21,7 @@ func (t *target) tiles() {
 	}
 	if !t.wide {
 		t.kernel("wideRow", "tile1x6", signature, func() { t.tile(1, 6) })
+		t.bands()
 	}
 }
 
@@ -92,7 +93,6 @@ func (t *target) testBeta() {
 // broadcasts a column of A, so A may have any strides and needs no packing.
 func (t *target) tile(rows, vectors int) {
 	last := t.firstLanes(t.integer("lastLanes"))
-	maskOf := func(v int, last *mask) *mask { return pick(v == vectors-1, last, nil) }
 	aRow, aCol, bRow, aheadStep := t.stride("aRow"), t.stride("aCol"), t.stride("bRow"), t.stride("aheadStep")
 	t.repeat(func() {
 		t.CMPQ(t.argument("depth"), operand.U8(prefetchDepth))
@@ -103,7 +103,7 @@ func (t *target) tile(rows, vectors int) {
 		step := func() {
 			row := make([]vector, vectors)
 			for v := range row {
-				row[v] = t.loadFrom(at(b, v*t.bytes), maskOf(v, last))
+				row[v] = t.loadFrom(at(b, v*t.bytes), last.onLast(v, vectors))
 			}
 			t.PREFETCHT1(at(ahead, 0))
 			for i := range rows {
@@ -122,35 +122,47 @@ func (t *target) tile(rows, vectors int) {
 		}
 		t.eachTerm(a, t.rowPointers(b, bRow, 1), func() { t.countDown(t.integer("depth"), step) })
 
-		c, cRow, alpha := t.integer("c"), t.stride("cRow"), t.scalar("alpha")
-		for _, sum := range sums {
-			t.modify("VMULP?", alpha, sum, sum)
-		}
-		eachSum := func(visit func(to operand.Mem, v int, sum vector)) {
-			row := t.copyOf(c)
-			for i, sum := range sums {
-				if i > 0 && i%vectors == 0 {
-					t.ADDQ(cRow, row)
-				}
-				visit(at(row, i%vectors*t.bytes), i%vectors, sum)
-			}
-		}
-		t.testBeta()
-		t.unless(t.JEQ, func() {
-			beta := t.scalar("beta")
-			eachSum(func(from operand.Mem, v int, sum vector) { t.addProduct(sum, beta, t.loadFrom(from, maskOf(v, last))) })
-		})
-		store := func(last *mask) func() {
-			return func() { eachSum(func(to operand.Mem, v int, sum vector) { t.storeTo(to, maskOf(v, last), sum) }) }
-		}
-		if t.wide {
-			store(last)()
-			return
-		}
-		t.CMPQ(t.argument("lastLanes"), operand.U8(t.lanes())) // AVX2's masked stores are slow on AMD
-		t.either(t.JEQ, store(nil), store(last))
+		t.finishTile(sums, vectors, last)
 	})
 }
+
+// finishTile sets the tile of C to alpha·sums + beta·C. The mask, if any, is for the last vector of each row.
+func (t *target) finishTile(sums []vector, vectors int, last *mask) {
+	c, cRow, alpha := t.integer("c"), t.stride("cRow"), t.scalar("alpha")
+	for _, sum := range sums {
+		t.modify("VMULP?", alpha, sum, sum)
+	}
+	eachSum := func(visit func(to operand.Mem, v int, sum vector)) {
+		row := t.copyOf(c)
+		for i, sum := range sums {
+			if i > 0 && i%vectors == 0 {
+				t.ADDQ(cRow, row)
+			}
+			visit(at(row, i%vectors*t.bytes), i%vectors, sum)
+		}
+	}
+	t.testBeta()
+	t.unless(t.JEQ, func() {
+		beta := t.scalar("beta")
+		eachSum(func(from operand.Mem, v int, sum vector) {
+			t.addProduct(sum, beta, t.loadFrom(from, last.onLast(v, vectors)))
+		})
+	})
+	store := func(last *mask) func() {
+		return func() {
+			eachSum(func(to operand.Mem, v int, sum vector) { t.storeTo(to, last.onLast(v, vectors), sum) })
+		}
+	}
+	if t.wide || last == nil {
+		store(last)()
+		return
+	}
+	t.CMPQ(t.argument("lastLanes"), operand.U8(t.lanes())) // AVX2's masked stores are slow on AMD
+	t.either(t.JEQ, store(nil), store(last))
+}
+
+// onLast returns m for the last of the vectors, and no mask for the others.
+func (m *mask) onLast(v, vectors int) *mask { return pick(v == vectors-1, m, nil) }
 
 // prefetchDepth is the least depth of a tile that hides the wait for its part of C.
 const prefetchDepth = 32
