@@ -3385,47 +3385,123 @@ TEXT ·gatherRowsAVX512F64(SB), NOSPLIT, $0-88
 	BZHIQ DI, R8, R8
 	KMOVW R8, K1
 	MOVQ  list_len+56(FP), R8
-	CMPQ  R8, $0x00
-	JEQ   skip1
+	CMPQ  cols+72(FP), $0x00000080
+	JLT   skip1
+	MOVQ  R8, R9
+	ANDQ  $0x03, R8
+	SHRQ  $0x02, R9
+	CMPQ  R9, $0x00
+	JEQ   skip2
 
-loop2:
-	MOVQ  (DX), R9
-	IMULQ BX, R9
-	ADDQ  CX, R9
-	MOVQ  R9, R10
-	CMPQ  R8, $0x04
-	JLE   skip3
-	MOVQ  32(DX), R10
+loop3:
+	MOVQ  (DX), R10
 	IMULQ BX, R10
 	ADDQ  CX, R10
-
-skip3:
-	XORL R11, R11
-	CMPQ R11, SI
-	JGE  skip4
+	MOVQ  8(DX), R11
+	IMULQ BX, R11
+	ADDQ  CX, R11
+	MOVQ  16(DX), R12
+	IMULQ BX, R12
+	ADDQ  CX, R12
+	MOVQ  24(DX), R13
+	IMULQ BX, R13
+	ADDQ  CX, R13
+	XORL  R14, R14
+	CMPQ  R14, SI
+	JGE   skip4
 
 loop5:
-	PREFETCHT0 (R10)(R11*8)
-	VMOVUPD    (R9)(R11*8), Z0
-	VMOVUPD    Z0, (AX)(R11*8)
-	ADDQ       $0x00000008, R11
-	CMPQ       R11, SI
+	MOVQ       AX, R15
+	PREFETCHT0 512(R10)(R14*8)
+	VMOVUPD    (R10)(R14*8), Z0
+	VMOVUPD    Z0, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R11)(R14*8)
+	VMOVUPD    (R11)(R14*8), Z0
+	VMOVUPD    Z0, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R12)(R14*8)
+	VMOVUPD    (R12)(R14*8), Z0
+	VMOVUPD    Z0, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R13)(R14*8)
+	VMOVUPD    (R13)(R14*8), Z0
+	VMOVUPD    Z0, (R15)(R14*8)
+	ADDQ       BX, R15
+	ADDQ       $0x00000008, R14
+	CMPQ       R14, SI
 	JLT        loop5
 
 skip4:
 	CMPQ       DI, $0x00
 	JEQ        skip6
+	MOVQ       AX, R15
+	PREFETCHT0 512(R10)(R14*8)
+	VMOVUPD.Z  (R10)(R14*8), K1, Z0
+	VMOVUPD    Z0, K1, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R11)(R14*8)
+	VMOVUPD.Z  (R11)(R14*8), K1, Z0
+	VMOVUPD    Z0, K1, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R12)(R14*8)
+	VMOVUPD.Z  (R12)(R14*8), K1, Z0
+	VMOVUPD    Z0, K1, (R15)(R14*8)
+	ADDQ       BX, R15
+	PREFETCHT0 512(R13)(R14*8)
+	VMOVUPD.Z  (R13)(R14*8), K1, Z0
+	VMOVUPD    Z0, K1, (R15)(R14*8)
+	ADDQ       BX, R15
+
+skip6:
+	ADDQ $0x20, DX
+	LEAQ (AX)(BX*4), AX
+	DECQ R9
+	JNE  loop3
+
+skip2:
+skip1:
+	CMPQ R8, $0x00
+	JEQ  skip7
+
+loop8:
+	MOVQ  (DX), R9
+	IMULQ BX, R9
+	ADDQ  CX, R9
+	MOVQ  R9, R10
+	CMPQ  R8, $0x04
+	JLE   skip9
+	MOVQ  32(DX), R10
+	IMULQ BX, R10
+	ADDQ  CX, R10
+
+skip9:
+	XORL R11, R11
+	CMPQ R11, SI
+	JGE  skip10
+
+loop11:
+	PREFETCHT0 (R10)(R11*8)
+	VMOVUPD    (R9)(R11*8), Z0
+	VMOVUPD    Z0, (AX)(R11*8)
+	ADDQ       $0x00000008, R11
+	CMPQ       R11, SI
+	JLT        loop11
+
+skip10:
+	CMPQ       DI, $0x00
+	JEQ        skip12
 	PREFETCHT0 (R10)(R11*8)
 	VMOVUPD.Z  (R9)(R11*8), K1, Z0
 	VMOVUPD    Z0, K1, (AX)(R11*8)
 
-skip6:
+skip12:
 	ADDQ $0x08, DX
 	ADDQ BX, AX
 	DECQ R8
-	JNE  loop2
+	JNE  loop8
 
-skip1:
+skip7:
 	VZEROUPPER
 	RET
 

@@ -36,6 +36,10 @@ func calls[T Float]() map[string]func(r *trial[T], rows, cols int) {
 		"GatherRows": func(r *trial[T], m, n int) {
 			r.GatherRows(r.vector(m*(n+1)), r.vector(2*m*(n+1)), r.Perm(2 * m)[:m], n, n+1)
 		},
+		"GatherRows/long": func(r *trial[T], m, n int) {
+			n += 250
+			r.GatherRows(r.vector(m*(n+1)), r.vector(2*m*(n+1)), r.Perm(2 * m)[:m], n, n+1)
+		},
 		"Pool2x2":   func(r *trial[T], m, n int) { r.Pool2x2(r.vector(m*n), r.vector(4*m*n), perhaps(r, 4*m*n), m, n) },
 		"Unpool2x2": func(r *trial[T], m, n int) { r.Unpool2x2(r.vector(m*n), r.vector(4*m*n), perhaps(r, 4*m*n), m, n) },
 		"transposeBand": func(r *trial[T], m, n int) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"math/bits"
 
 	"github.com/mmcloughlin/avo/operand"
 )
@@ -116,10 +117,10 @@ func (t *target) moveRows(add bool) {
 	})
 }
 
-// gatherRows prefetches a later row while it copies one, since no hardware can
-// predict a random list.
+// gatherRows copies long rows side by side, which keeps more reads in flight. With
+// short ones it prefetches a later row, since no hardware can predict a random list.
 func (t *target) gatherRows() {
-	const distance = 4
+	const distance, abreast, longBytes = 4, 4, 1024
 	dst, table, list, stride := t.base("dst"), t.base("table"), t.base("list"), t.stride("stride")
 	columns, left := t.span(t.integer("cols")), t.length("list")
 	row := func(entry int) integer {
@@ -128,6 +129,28 @@ func (t *target) gatherRows() {
 		t.ADDQ(table, r)
 		return r
 	}
+	t.CMPQ(t.argument("cols"), operand.U32(longBytes/t.size))
+	t.unless(t.JLT, func() {
+		groups := t.copyOf(left)
+		t.ANDQ(operand.U8(abreast-1), left)
+		t.SHRQ(operand.U8(bits.TrailingZeros(abreast)), groups)
+		t.times(groups, func() {
+			var sources [abreast]integer
+			for i := range sources {
+				sources[i] = row(i)
+			}
+			columns.each(1, func(c cursor) {
+				to := t.copyOf(dst)
+				for _, src := range sources {
+					t.PREFETCHT0(c.in(src, t.size).Offset(longBytes / 2))
+					c.store(to, c.load(src))
+					t.ADDQ(stride, to)
+				}
+			})
+			t.ADDQ(operand.U8(8*abreast), list)
+			t.LEAQ(at(dst, 0).Idx(stride, abreast), dst)
+		})
+	})
 	t.times(left, func() {
 		src := row(0)
 		later := t.copyOf(src)
