@@ -175,8 +175,8 @@ func (c *Certificate) judge(s slope, survey curvature.Survey, finding curvature.
 			s.norm, s.doubt+survey.GradNoise, c.Eps)
 		if s.doubt > survey.GradNoise {
 			c.Message += fmt.Sprintf(", which needs %.1g samples or more", max(s.samplesFor(c.Eps), 4*float64(s.samples)))
-		} else if dtype == device.Float32 {
-			c.Message += ", or use float64"
+		} else {
+			c.Message += curvature.OrUseFloat64(dtype)
 		}
 	case finding.Outcome == curvature.Found:
 		c.Verdict = Saddle

@@ -53,6 +53,8 @@ func TestNaNAndInfAreErrors(t *testing.T) {
 				})
 				if c, err := w.try(context.Background(), f, x, opts); !errors.Is(err, neon2.ErrNotFinite) || c.Verdict != "" {
 					t.Errorf("%v at call %d of %d gave %q and the error %v", bad, at, *total, c.Verdict, err)
+				} else if strings.Contains(err.Error(), "use float64") != (w.dev.DType() == device.Float32) {
+					t.Errorf("the advice does not suit the precision: %v", err)
 				}
 			}
 		}

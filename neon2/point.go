@@ -80,7 +80,7 @@ func (p *point) evaluate(ctx context.Context, b objective.Batch, grad device.Buf
 		return 0, 0, err
 	}
 	if !isFinite(loss) || !isFinite(norm) {
-		return 0, 0, fmt.Errorf("%w at x (loss %v, gradient norm %v); check it for overflow, or use float64", ErrNotFinite, loss, norm)
+		return 0, 0, fmt.Errorf("%w at x (loss %v, gradient norm %v); check it for overflow%s", ErrNotFinite, loss, norm, curvature.OrUseFloat64(p.dev.DType()))
 	}
 	return loss, norm, nil
 }

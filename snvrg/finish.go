@@ -204,13 +204,10 @@ func (s *solver) verdict(small bool, found curvature.Finding) *ending {
 }
 
 func (s *solver) sharperCurvature() string {
-	switch {
-	case s.Online() || s.opts.Oracle == neon2.Online:
+	if s.Online() || s.opts.Oracle == neon2.Online {
 		return ", or take full passes with the default oracle"
-	case s.Dev.DType() == device.Float32:
-		return ", or use float64"
 	}
-	return ""
+	return curvature.OrUseFloat64(s.Dev.DType())
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.12g%%", 100*share) }

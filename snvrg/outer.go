@@ -116,7 +116,7 @@ func (s *solver) escape(ctx context.Context, found curvature.Finding) error {
 	err := escaper.Escape(ctx, driver.Direction{Vector: found.Direction, Curvature: found.Curvature})
 	if errors.Is(err, driver.ErrStuck) {
 		s.lambdaMin = found.LambdaMin
-		return s.atSaddle(found, "found no step along that direction whose gain this precision can show; use float64 or a larger ε_H")
+		return s.atSaddle(found, "found no step along that direction whose gain this precision can show; use a larger ε_H"+s.orFloat64())
 	}
 	if err == nil {
 		s.escapes++

@@ -74,7 +74,7 @@ func (s *Searcher) lookCloser(ctx context.Context, q Query, none Finding, b obje
 			if err == nil && drop > q.EpsH/2 && math.Abs(r.curvature-last.curvature) < drop/16 {
 				return Finding{LambdaMin: r.curvature, LambdaMax: none.LambdaMax}.outOfReach(fmt.Sprintf(
 					"the objective bends within %.2g of this point, but rounding in large entries of x needs differences over %.2g; "+
-						"centre the parameters, use float64 or use exact Hessian products", last.radius, wide)), nil
+						"centre the parameters, or use exact Hessian products%s", last.radius, wide, OrUseFloat64(s.dev.DType()))), nil
 			}
 		}
 		if err != nil {

@@ -54,12 +54,17 @@ func (f Finding) outOfReach(message string) Finding {
 	return f
 }
 
+// OrUseFloat64 ends a piece of advice, unless float64 is in use already.
+func OrUseFloat64(dtype device.DType) string {
+	if dtype == device.Float32 {
+		return ", or use float64"
+	}
+	return ""
+}
+
 // tooFine explains that the products are not accurate enough for q.
 func (s *Searcher) tooFine(q Query, uncertainty float64) string {
-	advice := fmt.Sprintf("raise the curvature tolerance above %.2g", max(5*uncertainty, 2*q.EpsH))
-	if s.dev.DType() == device.Float32 {
-		advice += ", or use float64"
-	}
+	advice := fmt.Sprintf("raise the curvature tolerance above %.2g", max(5*uncertainty, 2*q.EpsH)) + OrUseFloat64(s.dev.DType())
 	if !s.hessian.exact {
 		advice += ", or use exact Hessian products"
 	}

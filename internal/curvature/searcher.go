@@ -129,19 +129,27 @@ const (
 	spectrumDraws
 )
 
-// begin fixes the point and the random draws of one call, until end. Differences
+// begin fixes the point and the random draws of one call. Differences
 // are made fine enough for epsH, or as fine as they can be if it is zero.
-func (s *Searcher) begin(ctx context.Context, x device.Buffer, epsH float64, seed, draws uint64) (end func(), err error) {
+func (s *Searcher) begin(ctx context.Context, x device.Buffer, epsH float64, seed, draws uint64) error {
 	if x.Len() != s.f.Dim() {
-		return nil, fmt.Errorf("x has %d values, but Dim is %d", x.Len(), s.f.Dim())
+		return fmt.Errorf("x has %d values, but Dim is %d", x.Len(), s.f.Dim())
 	}
 	s.sampler.Reseed(seed, draws)
 	h := &s.hessian
 	h.x, h.radius, h.noise, h.firstGap, h.dither = x, 0, 0, 0, s.sampler.Rand.Uint64()
 	if h.exact {
-		return s.f.Pin(x), nil
+		return nil
 	}
-	return func() {}, s.chooseRadius(ctx, epsH)
+	return s.chooseRadius(ctx, epsH)
+}
+
+// pin lets the objective keep what exact products at the point share, until unpin.
+func (s *Searcher) pin() (unpin func()) {
+	if !s.hessian.exact {
+		return func() {}
+	}
+	return s.f.Pin(s.hessian.x)
 }
 
 // Search looks for negative curvature at x.
@@ -155,15 +163,13 @@ func (s *Searcher) Search(ctx context.Context, x device.Buffer, q Query) (Findin
 	if q.Progress == nil {
 		q.Progress = func(float64) {}
 	}
-	end, err := s.begin(ctx, x, q.EpsH, q.Seed, searchDraws)
-	if err != nil {
+	if err := s.begin(ctx, x, q.EpsH, q.Seed, searchDraws); err != nil {
 		return Finding{}, err
 	}
-	defer end()
+	if !q.Hasty { // A few products would not repay what the objective keeps for them.
+		defer s.pin()()
+	}
 	if s.hessian.exact {
-		if q.Hasty {
-			end() // Its few products would not repay what the objective keeps for them.
-		}
 		return s.ask(ctx, q)
 	}
 	return s.askByDifferences(ctx, q)
@@ -229,5 +235,5 @@ func finite(dev *device.Device, value float64) (float64, error) {
 	if err := dev.Err(); err != nil {
 		return 0, err
 	}
-	return 0, fmt.Errorf("%w at or near this point; check it for overflow, or use float64", ErrNotFinite)
+	return 0, fmt.Errorf("%w at or near this point; check it for overflow%s", ErrNotFinite, OrUseFloat64(dev.DType()))
 }

@@ -121,12 +121,11 @@ func TestTooSmallAnLCostsOnlyTime(t *testing.T) {
 		for name, search := range map[string]func(context.Context, Query, sketch) (Finding, error){
 			"det": p.chebyshev, "finite": p.shiftInvert, "online": p.oja,
 		} {
-			end, err := p.begin(context.Background(), p.x, 1, 0, searchDraws)
-			if err != nil {
+			if err := p.begin(context.Background(), p.x, 1, 0, searchDraws); err != nil {
 				t.Fatal(err)
 			}
 			finding, err := search(context.Background(), Query{EpsH: 1, FailureProb: 0.01, Progress: func(float64) {}}, sketch{bound: 10})
-			if end(); err != nil || finding.Outcome != want {
+			if err != nil || finding.Outcome != want {
 				t.Errorf("%s with λmin %v: got %+v and the error %v", name, lowest, finding, err)
 			}
 		}

@@ -10,11 +10,10 @@ import (
 // Spectrum returns the Ritz values after that many Lanczos steps at x, in rising
 // order, and their weights. A stream is represented by one replayed sample.
 func (s *Searcher) Spectrum(ctx context.Context, x device.Buffer, steps int, seed uint64, progress func(float64)) (values, weights []float64, err error) {
-	end, err := s.begin(ctx, x, 0, seed, spectrumDraws)
-	if err != nil {
+	if err := s.begin(ctx, x, 0, seed, spectrumDraws); err != nil {
 		return nil, nil, err
 	}
-	defer end()
+	defer s.pin()()
 	size := s.f.Samples()
 	if s.streaming() {
 		size = 4 * streamSample

@@ -69,11 +69,10 @@ func (s *Searcher) SurveyAll(ctx context.Context, x device.Buffer, seed uint64) 
 }
 
 func (s *Searcher) survey(ctx context.Context, x device.Buffer, seed uint64, size int) (Survey, error) {
-	end, err := s.begin(ctx, x, 0, seed, surveyDraws)
-	if err != nil {
+	if err := s.begin(ctx, x, 0, seed, surveyDraws); err != nil {
 		return Survey{}, err
 	}
-	defer end()
+	defer s.pin()()
 	if s.streaming() {
 		size = max(size, streamSample)
 	}
