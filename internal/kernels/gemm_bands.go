@@ -57,7 +57,7 @@ func (w *Multiplier[T]) sweepBands(p Product[T]) {
 	}
 	// The repeats share the prefetching of the next band: a stretch each, or a row each if its rows lie apart.
 	step, next := bandSteps, p.A.Row
-	if p.A.Row <= p.K+p.K/8 {
+	if rowsAdjoin(&p) {
 		step, next = ceilDiv(bandSteps*bandRows, count), bandRows*p.A.Row/count
 	}
 	row := 0
@@ -68,7 +68,7 @@ func (w *Multiplier[T]) sweepBands(p Product[T]) {
 		}
 		run(copying, row, 0, 1, p.A.Col, 0, 0, 0)
 		if count > 1 {
-			run(fromCopy, row, 1, count-1, p.A.Col, 2*CacheLine/SizeOf[T](), bandSteps*p.A.Col, p.A.Col)
+			run(fromCopy, row, 1, count-1, p.A.Col, aheadBytes/SizeOf[T](), bandSteps*p.A.Col, p.A.Col)
 		}
 	}
 	if row < p.M {

@@ -123,12 +123,18 @@ func (s *Set[T]) down(p *Product[T], b *panels[T], lo, hi, j int) {
 	}
 }
 
+// aheadBytes is how far along the columns of a transposed A to prefetch.
+const aheadBytes = 2 * CacheLine
+
+// rowsAdjoin reports whether the rows of A are all but one run of memory.
+func rowsAdjoin[T Float](p *Product[T]) bool { return p.A.Row <= p.K+p.K/8 }
+
 // lookAhead aims a tile's prefetches at the part of A that later tiles read.
 func lookAhead[T Float](p *Product[T], rows int) (ahead, step int) {
 	switch {
 	case p.A.Col != 1:
-		return 2 * CacheLine / SizeOf[T](), p.A.Col
-	case p.A.Row <= p.K+p.K/8:
+		return aheadBytes / SizeOf[T](), p.A.Col
+	case rowsAdjoin(p):
 		return rows * p.A.Row, rows
 	}
 	return 0, 0
