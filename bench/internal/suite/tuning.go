@@ -110,6 +110,14 @@ func soonerOrLower(a, b report.Run) bool {
 
 func lower(a, b report.Run) bool { return a.Loss < b.Loss }
 
+// beats ranks two runs by the workload's stop: a count of passes, or a certificate.
+func (c *contest) beats(a, b report.Run) bool {
+	if c.problem.Passes > 0 {
+		return lower(a, b)
+	}
+	return soonerOrLower(a, b)
+}
+
 // tunedAttempt tunes e and runs the first seed. A setting that leads early, or on few
 // rows, may fall behind, so one that is not proven must beat the automatic one over a whole run.
 func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, error) {
@@ -120,14 +128,12 @@ func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, err
 	if err != nil || e.proven || e.setting == (setting{}) {
 		return tuned, err
 	}
-	limit, beats := e.limit, soonerOrLower
-	if c.problem.Passes > 0 {
-		beats = lower
-	} else if tuned.Reached {
+	limit := e.limit
+	if tuned.Reached && c.problem.Passes == 0 {
 		limit = tuned.Seconds
 	}
 	automatic, err := c.attempt(ctx, &entrant{who: e.who, method: e.method}, 1, limit)
-	if err != nil || !beats(automatic, tuned) {
+	if err != nil || !c.beats(automatic, tuned) {
 		return tuned, err
 	}
 	e.setting = setting{}
@@ -137,7 +143,7 @@ func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, err
 // tune sets e's setting by trials on the first seed.
 func (c *contest) tune(ctx context.Context, e *entrant) error {
 	p, limit := c.problem, trialShare*e.limit
-	s := search{beats: soonerOrLower, samples: p.F.Samples()}
+	s := search{beats: c.beats, samples: p.F.Samples()}
 	var err error
 	if s.usual, err = p.usualSetting(ctx, e.method); err != nil {
 		return err
@@ -147,7 +153,7 @@ func (c *contest) tune(ctx context.Context, e *entrant) error {
 			return err
 		}
 		defer p.Close()
-		s.beats, limit = lower, e.limit
+		limit = e.limit
 	}
 	s.try = func(at setting) (report.Run, error) {
 		run := report.Run{Method: e.method, Seed: 1, Limit: max(limit, 1e-3)}
