@@ -12,7 +12,7 @@ import (
 
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/objective"
 )
 

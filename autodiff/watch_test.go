@@ -27,8 +27,8 @@ type call struct {
 }
 
 func watch(tb testing.TB, dtype device.DType, chunkBytes int) (*device.Device, *watched) {
-	w := &watched{Backend: (*backend.Handle)(cpu(tb, dtype)).Ops(), chunkBytes: chunkBytes}
-	return (*device.Device)(backend.NewHandle(w, dtype)), w
+	w := &watched{Backend: backend.Of(cpu(tb, dtype)), chunkBytes: chunkBytes}
+	return backend.Bind(new(device.Device), w, dtype), w
 }
 
 // laned is a CPU with three lanes, whatever the machine, and small chunks.
@@ -40,9 +40,9 @@ type laned struct {
 
 func threeLanes(tb testing.TB, dtype device.DType) (*device.Device, *laned) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
-	ops := (*backend.Handle)(cpu(tb, dtype)).Ops()
+	ops := backend.Of(cpu(tb, dtype))
 	l := &laned{Backend: ops, Splitter: ops.(backend.Splitter)}
-	return (*device.Device)(backend.NewHandle(l, dtype)), l
+	return backend.Bind(new(device.Device), l, dtype), l
 }
 
 func (l *laned) Info() backend.Info { return backend.Info{ChunkBytes: 2048} }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/localmin/localmin/internal/npy"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // labelFile holds the targets of Options.Labels until the rows have been read.
@@ -124,7 +125,7 @@ func (r *reading) loadLabelArray(a *array) error {
 				r.targets.addText(validText(word))
 				return nil
 			}
-		} else if a.Type.Decode(value, element); finite(value[0]) {
+		} else if a.Type.Decode(value, element); numeric.Finite(value[0]) {
 			r.targets.addNumber(value[0], nil)
 			return nil
 		}

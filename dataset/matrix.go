@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"gorgonia.org/tensor"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // numberSink takes the rows of any input that is a plain block of numbers.
@@ -95,7 +97,7 @@ func (s *numberSink) add(row []float64) error {
 	}
 	if s.plan != nil && s.plan.target >= 0 {
 		switch target := row[s.plan.target]; {
-		case finite(target):
+		case numeric.Finite(target):
 			s.targets.addNumber(target, nil)
 		case s.opts.AllowUnlabelled:
 			s.targets.addMissing()

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 const marketBanner = "%%matrixmarket"
@@ -239,7 +241,7 @@ func (r *reading) loadMarketRows(m *market) error {
 		if !r.nextRow() {
 			return nil
 		}
-		if k := slices.IndexFunc(row, func(e entry) bool { return !finite(e.value) }); k >= 0 {
+		if k := slices.IndexFunc(row, func(e entry) bool { return !numeric.Finite(e.value) }); k >= 0 {
 			return r.incomplete(0, fmt.Sprintf("row %d, column %d is not finite", r.seen, row[k].index+1), "")
 		}
 		r.sparse.add(row)
@@ -271,7 +273,7 @@ func (r *reading) loadMarketLabels(m *market) error {
 		switch {
 		case len(row) == 0:
 			r.targets.addNumber(0, nil)
-		case finite(row[0].value):
+		case numeric.Finite(row[0].value):
 			r.targets.addNumber(row[0].value, nil)
 		default:
 			r.targets.addMissing()
@@ -301,7 +303,7 @@ func (r *reading) loadMarketRatings(m *market, cells int) error {
 	for c := range m.cells.drain() {
 		switch {
 		case !r.nextRow():
-		case !finite(c.value):
+		case !numeric.Finite(c.value):
 			if err := r.incomplete(0, fmt.Sprintf("row %d, column %d is not finite", c.row+1, c.col+1), ""); err != nil {
 				return err
 			}

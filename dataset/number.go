@@ -7,13 +7,13 @@ import (
 	"strings"
 
 	"golang.org/x/text/width"
-)
 
-func finite(v float64) bool { return v-v == 0 }
+	"github.com/localmin/localmin/internal/numeric"
+)
 
 func firstNonFinite(values []float64) int {
 	for i, v := range values {
-		if !finite(v) {
+		if !numeric.Finite(v) {
 			return i
 		}
 	}

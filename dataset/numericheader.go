@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"math"
 	"slices"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // chooseAmongNumbers decides for a first row with numbers in it. They may be names:
@@ -56,7 +58,7 @@ func (s *headerSearch) standsApart(i int) bool {
 		values := s.numbersIn(row)
 		unique = unique && !ordered(values)
 		for j, v := range values {
-			if finite(v) {
+			if numeric.Finite(v) {
 				least[j], most[j] = min(least[j], v), max(most[j], v)
 			}
 		}

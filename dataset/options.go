@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // The layouts of a [Set].
@@ -157,7 +158,7 @@ func (o *Options) normalise() error {
 		return fmt.Errorf("--skip-lines is %d; it cannot be negative", o.SkipLines)
 	case o.Width < 0 || o.Width > maxSparseWidth:
 		return fmt.Errorf("--width is %d; it must be from 1 to %d", o.Width, maxSparseWidth)
-	case o.Divisor < 0 || !finite(o.Divisor):
+	case o.Divisor < 0 || !numeric.Finite(o.Divisor):
 		return fmt.Errorf("--divisor is %v; it must be a positive number", o.Divisor)
 	case o.Labels != "" && o.Target == noTarget:
 		return fmt.Errorf("--labels gives targets and --target %s forbids them; pass only one", noTarget)

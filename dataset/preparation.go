@@ -8,6 +8,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Preparation says how a file's values become features. Store it with a model,
@@ -171,7 +172,7 @@ func (p *Preparation) fault() string {
 		return fmt.Sprintf("Width is %d", p.Width)
 	case p.IndexBase != 0 && p.IndexBase != 1:
 		return fmt.Sprintf("IndexBase is %d", p.IndexBase)
-	case p.Divisor < 0 || !finite(p.Divisor):
+	case p.Divisor < 0 || !numeric.Finite(p.Divisor):
 		return fmt.Sprintf("Divisor is %v", p.Divisor)
 	case len(p.Shape) > 0 && (slices.Min(p.Shape) < 1 || product(p.Shape) != p.Width):
 		return fmt.Sprintf("Shape is %v, but Width is %d", p.Shape, p.Width)

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // moments accumulates column means and squared deviations by Welford's method.
@@ -59,7 +61,7 @@ func (p *Preparation) learnScaling(ranks []moments) error {
 	}
 	for j := range p.Width {
 		mean, deviation := all.mean(j)/p.divisor(), all.deviation(j)/p.divisor()
-		if !finite(mean) || p.Scale == scaleStandard && !finite(deviation) {
+		if !numeric.Finite(mean) || p.Scale == scaleStandard && !numeric.Finite(deviation) {
 			return fmt.Errorf("feature %d is too large to scale; give it in larger units", j+1)
 		}
 		p.Means = append(p.Means, mean)

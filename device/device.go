@@ -32,9 +32,11 @@ type Buffer = backend.Buffer
 type MemoryError = backend.MemoryError
 
 // Device is an open CPU or GPU with a precision.
-type Device backend.Handle
+type Device struct{ handle }
 
-func (d *Device) ops() backend.Backend { return (*backend.Handle)(d).Ops() }
+type handle = backend.Handle
+
+func (d *Device) ops() backend.Backend { return backend.Of(d) }
 
 // Name returns the name that Open would take, such as "cpu" or "cuda:0".
 func (d *Device) Name() string { return d.ops().Info().Name }
@@ -43,7 +45,7 @@ func (d *Device) Name() string { return d.ops().Info().Name }
 func (d *Device) Description() string { return d.ops().Info().Description }
 
 // DType returns the precision.
-func (d *Device) DType() DType { return (*backend.Handle)(d).DType() }
+func (d *Device) DType() DType { return backend.Precision(d) }
 
 // Roundoff returns the largest relative error of one rounding.
 func (d *Device) Roundoff() float64 {

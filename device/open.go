@@ -25,7 +25,7 @@ func Open(name string, dtype DType) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	return (*Device)(backend.NewHandle(ops, dtype)), nil
+	return backend.Bind(new(Device), ops, dtype), nil
 }
 
 // Auto opens the first GPU if it works. Otherwise it opens the CPU, and whyCPU

@@ -9,10 +9,10 @@ package models
 
 import (
 	"encoding/json"
-	"math"
 	"slices"
 
 	"github.com/localmin/localmin/dataset"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Model is a Spec sized for one kind of data and, once trained, its parameters.
@@ -114,7 +114,7 @@ func (m *Model) trained() (layout, error) {
 	return arrays, nil
 }
 
-func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }
+func notFinite(v float64) bool { return !numeric.Finite(v) }
 
 var errNoData = invalid("no data was given; get it from package dataset, FromDense, FromSparse or FromRatings")
 

@@ -1,6 +1,9 @@
 package mpi
 
-import "github.com/localmin/localmin/device"
+import (
+	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/backend"
+)
 
 // bridge carries a call from the CPU device that all ranks have in common to the
 // device of this rank's objective.
@@ -45,7 +48,7 @@ func (b *bridge) carry(c call) (_ call, err error) {
 }
 
 func (b *bridge) upload(dst, host device.Buffer) device.Buffer {
-	opsOf(b.dev).Upload(dst, host)
+	backend.Of(b.dev).Upload(dst, host)
 	return dst
 }
 

@@ -23,8 +23,6 @@ func (w *World) OpenDevice(dtype device.DType) (d *device.Device, whyCPU string,
 	return d, gpuErr.Error(), err
 }
 
-func opsOf(dev *device.Device) backend.Backend { return (*backend.Handle)(dev).Ops() }
-
 // hardware is what decides how a rank rounds. Its fields are exported for encoding/gob.
 type hardware struct {
 	Architecture string
@@ -59,7 +57,7 @@ func (f *joined) chooseDevice(dev *device.Device, shards []shard) (err error) {
 	}
 	f.dev = dev
 	if !alike {
-		f.dev = (*device.Device)(backend.NewHandle(cpu.New(common.ISAs[0], common.Threads), dev.DType()))
+		f.dev = backend.Bind(new(device.Device), cpu.New(common.ISAs[0], common.Threads), dev.DType())
 		f.world.closers = append(f.world.closers, func() { _ = f.dev.Close() })
 		f.whole.Traits.Notes = append(f.whole.Traits.Notes,
 			"the ranks' devices or thread counts differ, so each evaluates the model on its own device and takes the solver's steps on its CPU")

@@ -133,7 +133,7 @@ func (f *joined) reduce(ctx context.Context, c call) (meanLoss float64, err erro
 		if !fits {
 			w.link.sum(sum)
 		}
-		opsOf(f.dev).Upload(c.out, sum) // the next call tells all ranks if this fails
+		backend.Of(f.dev).Upload(c.out, sum) // the next call tells all ranks if this fails
 	}
 	return meanLoss, nil
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/cpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/internal/layers"
 	"github.com/localmin/localmin/internal/testproblem"
 	"github.com/localmin/localmin/objective"

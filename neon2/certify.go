@@ -8,6 +8,7 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/curvature"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/internal/sampling"
 	"github.com/localmin/localmin/internal/scramble"
 	"github.com/localmin/localmin/internal/tolerance"
@@ -35,9 +36,9 @@ type Options struct {
 
 func (o Options) validate() error {
 	switch {
-	case o.Eps < 0 || !isFinite(o.Eps):
+	case o.Eps < 0 || !numeric.Finite(o.Eps):
 		return fmt.Errorf("Options.Eps is %v; it must be positive, or zero for the default", o.Eps)
-	case o.EpsH < 0 || !isFinite(o.EpsH):
+	case o.EpsH < 0 || !numeric.Finite(o.EpsH):
 		return fmt.Errorf("Options.EpsH is %v; it must be positive, or zero for the default", o.EpsH)
 	case !(o.FailureProb >= 0 && o.FailureProb < 1):
 		return fmt.Errorf("Options.FailureProb is %v; it must lie between 0 and 1, or be zero for the default", o.FailureProb)

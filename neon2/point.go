@@ -3,11 +3,11 @@ package neon2
 import (
 	"context"
 	"fmt"
-	"math"
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/curvature"
 	"github.com/localmin/localmin/internal/meter"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -55,7 +55,7 @@ func (p *point) place(x []float64) (err error) {
 		return err
 	}
 	for i, value := range rounded {
-		if !isFinite(value) {
+		if !numeric.Finite(value) {
 			return fmt.Errorf("x[%d] is %v; every value must be finite in %v", i, x[i], p.dev.DType())
 		}
 	}
@@ -68,8 +68,6 @@ func (p *point) close() {
 	p.release()
 }
 
-func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
-
 // evaluate returns the loss and the gradient's norm on b, and leaves the gradient in grad.
 func (p *point) evaluate(ctx context.Context, b objective.Batch, grad device.Buffer) (loss, norm float64, err error) {
 	if loss, err = p.f.Evaluate(ctx, p.x, b, grad); err != nil {
@@ -79,7 +77,7 @@ func (p *point) evaluate(ctx context.Context, b objective.Batch, grad device.Buf
 	if err := p.dev.Err(); err != nil {
 		return 0, 0, err
 	}
-	if !isFinite(loss) || !isFinite(norm) {
+	if !numeric.Finite(loss) || !numeric.Finite(norm) {
 		return 0, 0, fmt.Errorf("%w at x (loss %v, gradient norm %v); check it for overflow%s", ErrNotFinite, loss, norm, curvature.OrUseFloat64(p.dev.DType()))
 	}
 	return loss, norm, nil

@@ -8,12 +8,14 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // number is a float64 that JSON shows as null when it is not finite.
 type number float64
 
-func (n number) known() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
+func (n number) known() bool { return numeric.Finite(float64(n)) }
 
 func (n number) MarshalJSON() ([]byte, error) {
 	if !n.known() {

@@ -26,7 +26,7 @@ type problem struct {
 // build returns the objective over data. It empties data, so that whatever the
 // objective has copied or converted is not held twice.
 func (p *problem) build(data *dataset.Set) (*autodiff.Objective, error) {
-	if err := p.checkRoom((*backend.Handle)(p.device).Ops().Available()); err != nil {
+	if err := p.checkRoom(backend.Of(p.device).Available()); err != nil {
 		return nil, err
 	}
 	f, err := p.model.Objective(p.device, data)

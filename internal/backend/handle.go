@@ -5,22 +5,30 @@ import (
 	"sync"
 )
 
-// Handle is an open device. The public device.Device is defined as this type,
-// so the packages of this module reach the Backend by a conversion that users
-// cannot write.
+// Handle pairs a Backend with the float type to compute in. The public
+// device.Device embeds it, and gains no exported method by that, so the operations
+// stay free to change.
 type Handle struct {
 	ops   Backend
 	dtype DType
 }
 
-// NewHandle pairs a Backend with the float type to compute in.
-func NewHandle(ops Backend, dtype DType) *Handle { return &Handle{ops, dtype} }
+func (h *Handle) self() *Handle { return h }
 
-// Ops returns the operations of the device.
-func (h *Handle) Ops() Backend { return h.ops }
+// Device is whatever embeds a Handle.
+type Device interface{ self() *Handle }
 
-// DType returns the float type to compute in.
-func (h *Handle) DType() DType { return h.dtype }
+// Bind makes d, which is new, compute on ops in dtype.
+func Bind[D Device](d D, ops Backend, dtype DType) D {
+	*d.self() = Handle{ops, dtype}
+	return d
+}
+
+// Of returns the operations of d.
+func Of(d Device) Backend { return d.self().ops }
+
+// Precision returns the float type that d computes in.
+func Precision(d Device) DType { return d.self().dtype }
 
 // MemoryError says that a run does not fit a device.
 type MemoryError struct {

@@ -53,7 +53,7 @@ func New(f objective.Objective) (m *Meter, release func(), err error) {
 	case f.Samples() < 1 && f.Samples() != objective.Endless:
 		return nil, nil, fmt.Errorf("the objective's Samples is %d; it needs at least one", f.Samples())
 	}
-	m = &Meter{inner: f, traits: objective.TraitsOf(f), Ops: (*backend.Handle)(f.Device()).Ops()}
+	m = &Meter{inner: f, traits: objective.TraitsOf(f), Ops: backend.Of(f.Device())}
 	if curved, ok := objective.As[objective.Curved](f); ok {
 		m.curved = curved
 	}

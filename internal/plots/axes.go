@@ -8,8 +8,6 @@ import (
 	"gonum.org/v1/plot"
 )
 
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
-
 // spanLinear makes axis show all of values, with a little room around them.
 func spanLinear(axis *plot.Axis, values []float64) {
 	lo, hi := 0.0, 1.0

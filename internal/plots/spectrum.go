@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // rarest is where the axis of shares ends. Smaller shares are drawn there.
@@ -18,12 +20,12 @@ func Spectrum(path, title string, values, shares []float64, epsH float64) error 
 	p := newPanel("eigenvalue of the Hessian (linear near 0, then logarithmic)", "estimated share of eigenvalues")
 	var s stems
 	for i, v := range values {
-		if finite(v) && finite(shares[i]) {
+		if numeric.Finite(v) && numeric.Finite(shares[i]) {
 			s.values, s.shares = append(s.values, v), append(s.shares, max(shares[i], rarest))
 		}
 	}
 	scale := signedLog{knee: 1}
-	if epsH > 0 && finite(epsH) {
+	if epsH > 0 && numeric.Finite(epsH) {
 		scale.knee = epsH
 		tolerance := rule{at: -epsH, vertical: true, color: green}
 		p.Add(tolerance)

@@ -6,6 +6,8 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Moment is one entry of a trace. A NaN is left out of its curve.
@@ -24,10 +26,10 @@ func Trace(path, title string, run []Moment, eps float64) error {
 	last := 0.0
 	for _, m := range run {
 		last = max(last, m.Passes)
-		if finite(m.Loss) {
+		if numeric.Finite(m.Loss) {
 			losses = append(losses, plotter.XY{X: m.Passes, Y: m.Loss})
 		}
-		if finite(m.GradNorm) {
+		if numeric.Finite(m.GradNorm) {
 			norms = append(norms, plotter.XY{X: m.Passes, Y: m.GradNorm})
 		}
 		if m.Escape {
@@ -70,7 +72,7 @@ func drawLoss(p *plot.Plot, curve plotter.XYs) error {
 
 func drawGradient(p *plot.Plot, curve plotter.XYs, eps float64) error {
 	values := heights(curve)
-	if eps > 0 && finite(eps) {
+	if eps > 0 && numeric.Finite(eps) {
 		values = append(values, eps)
 		tolerance := rule{at: eps, color: green}
 		p.Add(tolerance)

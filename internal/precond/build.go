@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/internal/sampling"
 	"github.com/localmin/localmin/objective"
 )
@@ -49,7 +50,7 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(measured, func(v float64) bool { return !finite(v) }) {
+	if slices.ContainsFunc(measured, func(v float64) bool { return !numeric.Finite(v) }) {
 		return p.storeIdentity()
 	}
 	batch, err := sampler.Draw(probeSize)
@@ -78,8 +79,6 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 	}
 	return p.store(fits, rest)
 }
-
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
 func (p *Preconditioner) measureMoments(ctx context.Context, x device.Buffer, sampler *sampling.Sampler, size int) ([]float64, error) {
 	batch, err := sampler.Draw(size)
@@ -180,7 +179,7 @@ func (p *Preconditioner) store(fits []fit, rest float64) error {
 		steepest = max(steepest, f.gamma)
 		total += f.gamma + f.rho
 	}
-	if !finite(total) || steepest < 1e-30 {
+	if !numeric.Finite(total) || steepest < 1e-30 {
 		return p.storeIdentity()
 	}
 	scale := constant(p.f.Dim(), 1/max(rest, flattestShare*steepest))

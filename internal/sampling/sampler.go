@@ -37,7 +37,7 @@ type span struct{ lo, hi int }
 
 // New returns a Sampler for f. Close it when done.
 func New(f objective.Objective, seed uint64) *Sampler {
-	s := &Sampler{source: new(rand.PCG), dev: f.Device(), ops: (*backend.Handle)(f.Device()).Ops(), samples: f.Samples()}
+	s := &Sampler{source: new(rand.PCG), dev: f.Device(), ops: backend.Of(f.Device()), samples: f.Samples()}
 	s.Rand = rand.New(s.source)
 	if s.samples != objective.Endless {
 		s.taken = make([]uint64, (s.samples+63)/64)

@@ -44,6 +44,6 @@ func (c *common) Samples() int                 { return c.source.Samples() }
 func (c *common) Traits() objective.Traits     { return c.traits }
 func (c *common) Fingerprint(first int) uint64 { return c.source.Fingerprint(first) }
 
-func (c *common) ops() backend.Backend { return (*backend.Handle)(c.dev).Ops() }
+func (c *common) ops() backend.Backend { return backend.Of(c.dev) }
 
 func rowsOf(b objective.Batch) backend.Rows { return backend.Choice(b).Rows() }

@@ -37,7 +37,7 @@ type Tables struct {
 
 // NewTables checks data against inputs. A nil datum is left out, and must not be read.
 func NewTables(dev *device.Device, inputs []Input, data []any) (*Tables, error) {
-	t := &Tables{ops: (*backend.Handle)(dev).Ops(), dtype: dev.DType(), tables: make([]table, len(inputs))}
+	t := &Tables{ops: backend.Of(dev), dtype: dev.DType(), tables: make([]table, len(inputs))}
 	first := ""
 	for i, datum := range data {
 		if Missing(datum) {

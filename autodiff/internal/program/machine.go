@@ -43,7 +43,7 @@ type Machine struct {
 // NewMachine returns a Machine that reads source. Close it when done.
 func NewMachine(dev *device.Device, source Source) (*Machine, error) {
 	m := &Machine{dev: dev, dtype: dev.DType(), constants: map[*ir.Node]backend.Buffer{}}
-	m.ops, m.source, m.gathered = (*backend.Handle)(dev).Ops(), source, make([]backend.Buffer, source.Inputs())
+	m.ops, m.source, m.gathered = backend.Of(dev), source, make([]backend.Buffer, source.Inputs())
 	lanes := 1
 	if splitter, ok := m.ops.(backend.Splitter); ok && source.Samples() > 0 {
 		m.splitter = splitter

@@ -12,6 +12,7 @@ import (
 	"gorgonia.org/gorgonia"
 
 	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // The compiler cannot see inside the operations that come here, so what it would
@@ -53,11 +54,11 @@ func (m *Machine) VerifyLoss(start []float64, params []*gorgonia.Node, samples i
 		if loss, err = m.Evaluate(ctx, x, rows, grad); err != nil {
 			return err
 		}
-		if finite(loss + floats.Sum(grad)) {
+		if numeric.Finite(loss + floats.Sum(grad)) {
 			break
 		}
 	}
-	if !finite(loss + floats.Sum(grad)) {
+	if !numeric.Finite(loss + floats.Sum(grad)) {
 		return errors.New("the loss or its gradient is not finite near the start, so the graph cannot be checked; give the parameters other values")
 	}
 
@@ -87,8 +88,6 @@ func (m *Machine) VerifyLoss(start []float64, params []*gorgonia.Node, samples i
 	}
 	return nil
 }
-
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
 // slopeAgrees compares grad with central differences along random directions in
 // x[lo:hi]. One step length must agree: others may cross a kink.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // WriteMarkdown writes a table for each part that ran.
@@ -145,7 +146,7 @@ func spread(values []float64, show func(float64) string) string {
 		return absent
 	}
 	least, most := slices.Min(values), slices.Max(values)
-	if len(values) == 1 || !finite(least) {
+	if len(values) == 1 || !numeric.Finite(least) {
 		return show(least)
 	}
 	return fmt.Sprintf("%s (%s to %s)", show(Median(values)), show(least), show(most))
@@ -170,7 +171,7 @@ func (r *Report) certificateTable() table {
 		}
 		seconds := func(kind func(Run) bool) string { return spread(r.best(name, kind).costs(secondsOf), Duration) }
 		route := absent
-		if best := r.best(name, hasOwnKernels); finite(best.seconds()) {
+		if best := r.best(name, hasOwnKernels); numeric.Finite(best.seconds()) {
 			route = best.name()
 		}
 		t.add(name, seconds(isDefault), seconds(hasOwnKernels), route, withUnit(r.speedUp(name, hasOwnKernels), "×"),
@@ -194,7 +195,7 @@ func (r *Report) methodTable(name string) table {
 	t.head = append(t.head, "First miss")
 	for _, e := range entries {
 		loss := absent
-		if median := Median(each(e, func(run Run) float64 { return float64(run.Loss) })); finite(median) {
+		if median := Median(each(e, func(run Run) float64 { return float64(run.Loss) })); numeric.Finite(median) {
 			loss = strconv.FormatFloat(median, 'g', 6, 64)
 		}
 		row := []string{
@@ -218,7 +219,7 @@ func (e entry) firstMiss() string {
 		if status == "budget" {
 			status = "out of its " + Duration(run.Limit)
 		}
-		if !finite(float64(run.GradNorm)) {
+		if !numeric.Finite(float64(run.GradNorm)) {
 			return fmt.Sprintf("%s after %s passes", status, figure(run.Passes))
 		}
 		return fmt.Sprintf("%s after %s passes, gradient %s", status, figure(run.Passes), figure(float64(run.GradNorm)))
@@ -239,7 +240,7 @@ func (r *Report) scalingTable() table {
 			return figure(values[0]) + " to " + figure(values[len(values)-1])
 		}
 		exponent := absent
-		if finite(s.Exponent()) {
+		if numeric.Finite(s.Exponent()) {
 			exponent = fmt.Sprintf("%.2f", s.Exponent())
 		}
 		t.add(s.Against, s.Method, ends(s.Values), ends(s.Gradients), exponent, s.Bound)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/internal/plots"
 )
 
@@ -14,7 +15,7 @@ import (
 func (r *Report) Draw(folder string) error {
 	var failures []error
 	bars := func(name, title, axis string, bars []plots.Bar) {
-		if bars = where(bars, func(b plots.Bar) bool { return finite(b.Length) }); len(bars) > 0 {
+		if bars = where(bars, func(b plots.Bar) bool { return numeric.Finite(b.Length) }); len(bars) > 0 {
 			failures = append(failures, plots.Bars(filepath.Join(folder, name+".png"), title, axis, bars))
 		}
 	}
@@ -73,7 +74,7 @@ func (r *Report) gradientPanels() (panels []plots.Panel) {
 func (r *Report) certificateBars() (bars []plots.Bar) {
 	for _, name := range r.workloads() {
 		ours := r.best(name, isDefault).seconds()
-		if r.best(name, isPeer) == nil || !finite(ours) {
+		if r.best(name, isPeer) == nil || !numeric.Finite(ours) {
 			continue
 		}
 		bars = append(bars, plots.Bar{Name: name, Length: 1, Text: Ours + ", " + Duration(ours), Ours: true})

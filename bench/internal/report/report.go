@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/localmin/localmin/internal/atomicfile"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Who was measured, besides the Python peers.
@@ -134,13 +135,11 @@ type Number float64
 
 // MarshalJSON implements json.Marshaler.
 func (n Number) MarshalJSON() ([]byte, error) {
-	if !finite(float64(n)) {
+	if !numeric.Finite(float64(n)) {
 		return []byte("null"), nil
 	}
 	return json.Marshal(float64(n))
 }
-
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
 // Median returns the middle value, or NaN of none.
 func Median(values []float64) float64 {

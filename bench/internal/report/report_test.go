@@ -8,6 +8,7 @@ import (
 
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 func (r *Report) addRuns(name, who, method string, seconds ...float64) {
@@ -23,7 +24,7 @@ func checkTargets(t *testing.T, r *Report, want ...Target) {
 		t.Fatalf("got %+v", got)
 	}
 	for i, w := range want {
-		same := math.Abs(float64(got[i].Ratio-w.Ratio)) < 1e-12 || !finite(float64(w.Ratio)) && !finite(float64(got[i].Ratio))
+		same := math.Abs(float64(got[i].Ratio-w.Ratio)) < 1e-12 || !numeric.Finite(float64(w.Ratio)) && !numeric.Finite(float64(got[i].Ratio))
 		if !same || got[i].Verdict() != w.Measure {
 			t.Errorf("%s is %v and %s; want %v and %s", got[i].Measure, got[i].Ratio, got[i].Verdict(), w.Ratio, w.Measure)
 		}

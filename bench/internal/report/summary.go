@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // distinct lists the keys of items in the order that they first appear.
@@ -125,7 +127,7 @@ func (r *Report) best(workload string, kind func(Run) bool) entry {
 // speedUp is the best such peer's time over ours, or NaN if no peer reached the stop.
 func (r *Report) speedUp(workload string, kind func(Run) bool) float64 {
 	theirs := r.best(workload, kind).seconds()
-	if !finite(theirs) {
+	if !numeric.Finite(theirs) {
 		return math.NaN()
 	}
 	return theirs / r.best(workload, isDefault).seconds()

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // table is a Markdown table, padded so that it also reads well in a terminal.
@@ -47,7 +49,7 @@ const absent = "–"
 // figure shows three significant digits, or more of a large whole number.
 func figure(v float64) string {
 	switch size := math.Abs(v); {
-	case !finite(v):
+	case !numeric.Finite(v):
 		return absent
 	case size == 0, size >= 99.95 && size < 1e7:
 		return strconv.FormatFloat(v, 'f', 0, 64)
@@ -59,7 +61,7 @@ func figure(v float64) string {
 }
 
 func withUnit(v float64, unit string) string {
-	if !finite(v) {
+	if !numeric.Finite(v) {
 		return absent
 	}
 	return figure(v) + unit
@@ -77,7 +79,7 @@ func Duration(seconds float64) string {
 }
 
 func percent(share float64) string {
-	if !finite(share) {
+	if !numeric.Finite(share) {
 		return absent
 	}
 	return fmt.Sprintf("%.0f%%", 100*share)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Target is a ratio of two measurements from one run, and the value that it should reach.
@@ -23,7 +24,7 @@ type Target struct {
 // Verdict is "met", "missed" or "not measured".
 func (t Target) Verdict() string {
 	switch ratio := float64(t.Ratio); {
-	case !finite(ratio):
+	case !numeric.Finite(ratio):
 		return "not measured"
 	case t.AtMost && ratio <= t.Goal, !t.AtMost && ratio >= t.Goal:
 		return "met"

@@ -107,7 +107,7 @@ func shuffled(samples, size int) (order []int, next func() (lo, hi int)) {
 
 // contender runs an operation on a fresh batch each time, as a solver does.
 func (p *problem) contender(ctx context.Context, who, operation string, size int) (c contender, release func(), err error) {
-	f, dev, ops := p.F, p.F.Device(), opsOf(p.F.Device())
+	f, dev, ops := p.F, p.F.Device(), backend.Of(p.F.Device())
 	order, next := shuffled(f.Samples(), size)
 	resident, err := ops.Alloc(backend.Int64, len(order))
 	var each device.Buffer

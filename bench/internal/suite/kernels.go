@@ -45,7 +45,7 @@ func (s *Suite) measurePeak(dev *device.Device) (err error) {
 	if s.Source.Toy && machine.PeakFlops[dev.DType().String()] > 0 {
 		return nil
 	}
-	switch gpu, ok := opsOf(dev).(interface {
+	switch gpu, ok := backend.Of(dev).(interface {
 		PeakFlops(backend.DType) (float64, error)
 	}); {
 	case ok:
@@ -113,7 +113,7 @@ func (s *Suite) product(ctx context.Context, dev *device.Device, sh shape) error
 	if sh.transposed {
 		p.A.Stride, p.A.Transposed, c.Name = sh.m, true, c.Name+" ᵀ"
 	}
-	ops := opsOf(dev)
+	ops := backend.Of(dev)
 	peers := s.pythonPeers(func(name string) (*peer.Peer, error) {
 		library, err := s.peer(ctx, name)
 		if err == nil {
@@ -147,7 +147,7 @@ func (s *Suite) vectors(ctx context.Context, dev *device.Device) error {
 	if err != nil {
 		return err
 	}
-	ops := opsOf(dev)
+	ops := backend.Of(dev)
 	for _, length := range []int{short, long} {
 		x, y, z := buffers[0].Slice(0, length), buffers[1].Slice(0, length), buffers[2].Slice(0, length)
 		list := []vectorKernel{

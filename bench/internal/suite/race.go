@@ -9,6 +9,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/backend"
 )
 
 // timer repeats a call for at least so many seconds, and returns the seconds of one.
@@ -23,7 +24,7 @@ type contender struct {
 
 // onDevice times a call by the device's own clock: events, on a GPU.
 func onDevice(who string, dev *device.Device, call func() error) contender {
-	return contender{who: who, time: inBursts(opsOf(dev).Time, call)}
+	return contender{who: who, time: inBursts(backend.Of(dev).Time, call)}
 }
 
 // inBursts lengthens the burst until it is long enough, so the shorter ones warm it up.

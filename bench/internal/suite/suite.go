@@ -13,7 +13,6 @@ import (
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/backend"
 )
 
 // Suite is the setting of one run. Close it when done.
@@ -69,8 +68,6 @@ func (s *Suite) Device(dtype device.DType) (*device.Device, error) {
 	}
 	return s.devices[dtype], nil
 }
-
-func opsOf(dev *device.Device) backend.Backend { return (*backend.Handle)(dev).Ops() }
 
 // sized chooses between a full and a toy value.
 func sized[T any](s *Suite, full, toy T) T {

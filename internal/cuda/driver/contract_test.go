@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/localmin/localmin/internal/cuda/driver"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/internal/kernels/cuda"
 )
 

@@ -10,13 +10,13 @@ import (
 	"github.com/localmin/localmin/internal/conformance"
 	"github.com/localmin/localmin/internal/cuda/emulator"
 	"github.com/localmin/localmin/internal/cuda/gpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 )
 
 func open(t *testing.T, config gpu.Config) backend.Backend {
 	t.Helper()
 	dev, _ := gputest.OpenWith(t, device.Float32, config)
-	return (*backend.Handle)(dev).Ops()
+	return backend.Of(dev)
 }
 
 func TestConformance(t *testing.T) {

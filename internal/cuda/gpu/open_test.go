@@ -12,7 +12,7 @@ import (
 	"github.com/localmin/localmin/internal/cuda/driver"
 	"github.com/localmin/localmin/internal/cuda/emulator"
 	"github.com/localmin/localmin/internal/cuda/gpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 )
 
 func wantError(t *testing.T, err error, phrases ...string) {

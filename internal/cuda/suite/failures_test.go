@@ -11,7 +11,7 @@ import (
 	"github.com/localmin/localmin/internal/cuda/driver"
 	"github.com/localmin/localmin/internal/cuda/emulator"
 	"github.com/localmin/localmin/internal/cuda/gpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/neon2"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -112,7 +112,7 @@ func TestTooLittleMemoryGivesTheBytes(t *testing.T) {
 	p, _ := pca()
 	for free, refusals := int64(0), 0; ; refusals++ {
 		dev, _ := gputest.OpenWith(t, device.Float64, gpu.Config{Driver: gputest.Emulate(t, emulator.Config{Memory: 8 << 20}), StagingBytes: 4096})
-		must(dev.Alloc(int((*backend.Handle)(dev).Ops().Available()-free) / 8))
+		must(dev.Alloc(int(backend.Of(dev).Available()-free) / 8))
 		var result snvrg.Result
 		f, err := p.Objective(dev, p.data)
 		if err == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"

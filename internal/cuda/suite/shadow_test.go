@@ -21,8 +21,8 @@ type shadow struct {
 type twin struct{ gpu, cpu backend.Buffer }
 
 func shadowed(gpu, cpu *device.Device) *device.Device {
-	s := &shadow{Backend: (*backend.Handle)(gpu).Ops(), cpu: (*backend.Handle)(cpu).Ops(), tables: map[backend.Table]backend.Table{}}
-	return (*device.Device)(backend.NewHandle(s, gpu.DType()))
+	s := &shadow{Backend: backend.Of(gpu), cpu: backend.Of(cpu), tables: map[backend.Table]backend.Table{}}
+	return backend.Bind(new(device.Device), s, gpu.DType())
 }
 
 // of returns the CPU's twin of a buffer.

@@ -13,7 +13,7 @@ import (
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/cuda/emulator"
 	"github.com/localmin/localmin/internal/cuda/gpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"

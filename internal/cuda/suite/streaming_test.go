@@ -8,7 +8,7 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/cuda/emulator"
 	"github.com/localmin/localmin/internal/cuda/gpu"
-	"github.com/localmin/localmin/internal/cuda/gputest"
+	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
@@ -55,7 +55,7 @@ func TestStreamingChangesNoBitOfADenseGradient(t *testing.T) {
 		machine := gputest.Emulate(t, emulator.Config{Memory: 256 << 10, Multiprocessors: 1})
 		dev, counts := gputest.OpenWith(t, device.Float64, gpu.Config{Driver: machine, StagingBytes: 4000})
 		if crowded {
-			must(dev.Alloc(int((*backend.Handle)(dev).Ops().Available()/8) - rows*cols))
+			must(dev.Alloc(int(backend.Of(dev).Available()/8) - rows*cols))
 		}
 		f := p.on(t, dev)
 		*counts = gputest.Counts{}

@@ -66,5 +66,5 @@ func OpenWith(t testing.TB, dtype device.DType, config gpu.Config) (*device.Devi
 		}
 	})
 	*counts = Counts{}
-	return (*device.Device)(backend.NewHandle(ops, dtype)), counts
+	return backend.Bind(new(device.Device), ops, dtype), counts
 }
