@@ -10,6 +10,7 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/layers"
+	"github.com/localmin/localmin/internal/population"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/sparse"
 )
@@ -74,5 +75,27 @@ func TestLayersAndTheirMoments(t *testing.T) {
 				t.Error("one-hot rows were made dense")
 			}
 		})
+	}
+}
+
+type wrapped struct{ objective.Objective }
+
+func (w wrapped) Unwrap() objective.Objective { return w.Objective }
+
+func TestWhichWrappersShowLayers(t *testing.T) {
+	m := mlp(3, 2, 2)
+	f := open(t, cpu(t, device.Float64), m, m.table(5).data()...)
+	for name, c := range map[string]struct {
+		f      objective.Objective
+		layers bool
+	}{
+		"embedded":           {f, true},
+		"population":         {objective.Population(f), true},
+		"wrapped":            {wrapped{f}, false},
+		"wrapped population": {wrapped{objective.Population(f)}, false},
+	} {
+		if _, ok := layers.Of(c.f); ok != c.layers || population.PassSize(c.f) != 5 {
+			t.Errorf("%s: layers %v, and a pass of %d", name, ok, population.PassSize(c.f))
+		}
 	}
 }

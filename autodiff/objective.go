@@ -24,7 +24,6 @@ import (
 // It has every optional method of package objective. On the tape machine the exact
 // Hessian products and per-sample gradients fail, and [objective.As] does not offer them.
 type Objective struct {
-	heldLayers
 	engine engine.Engine
 	// compiled is engine, or nil on the tape machine.
 	compiled *engine.Compiled
@@ -33,9 +32,6 @@ type Objective struct {
 	shapes   []tensor.Shape
 	closed   bool
 }
-
-// heldLayers is what the solver's preconditioner reads.
-type heldLayers = layers.Holder
 
 // New compiles a graph for dev. data has a *tensor.Dense or a *sparse.Matrix for each
 // of Graph.Inputs, with a row for each sample. It must not change until Close: dense
@@ -100,7 +96,7 @@ func open(dev *device.Device, build Builder, data []any, newSource func([]feed.I
 		f.engine, err = engine.NewTaped(dev, model, f.source, build.at, g.Params, f.start)
 	} else {
 		f.compiled, err = engine.Compile(dev, model, f.source)
-		f.engine, f.heldLayers = f.compiled, layers.Hold(f.compiled)
+		f.engine = f.compiled
 	}
 	if err != nil {
 		return nil, err
@@ -136,6 +132,15 @@ func (f *Objective) Fingerprint(first int) uint64 { return f.source.Fingerprint(
 // Unwrap lets objective.As see which optional methods work. Call those of f, which
 // check their arguments.
 func (f *Objective) Unwrap() objective.Objective { return f.engine }
+
+// Layered tells this module's solvers of the graph's weight matrices, and is nil on
+// the tape machine. Its result is not for other callers, and may change.
+func (f *Objective) Layered() layers.Layered {
+	if f.compiled == nil {
+		return nil
+	}
+	return f.compiled
+}
 
 // check examines a batch, an output of the given length, and the vectors read.
 func (f *Objective) check(b objective.Batch, out device.Buffer, length int, vectors ...device.Buffer) error {
@@ -211,7 +216,7 @@ func (f *Objective) HessianProduct(ctx context.Context, x, v device.Buffer, b ob
 
 // Pin promises that x stays unchanged until Unpin. Hessian products over all the
 // data then keep the dearest values of their forward pass, in at most a quarter of
-// the data's size or 64 MiB, whichever is more.
+// the data's size or 48 MiB, whichever is more.
 func (f *Objective) Pin(x device.Buffer) {
 	if f.compiled != nil {
 		f.compiled.Pin(x)

@@ -42,9 +42,9 @@ func (c call) check(whole *shard) error {
 	case difference:
 		second = whole.Dim
 	case product:
-		second, able = whole.Dim, whole.Curved
+		second, able = whole.Dim, whole.Offers[curved]
 	case sampleGradients, sampleNorms:
-		out, able = c.batch.Len()*c.kind.perSample(whole.Dim), whole.PerSample
+		out, able = c.batch.Len()*c.kind.perSample(whole.Dim), whole.Offers[perSample]
 	case moments:
 		out, able = 0, len(whole.Layers) > 0
 		for _, l := range whole.Layers {

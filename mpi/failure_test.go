@@ -1,11 +1,18 @@
 package mpi
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/meter"
 	"github.com/localmin/localmin/internal/testproblem"
+	"github.com/localmin/localmin/neon2"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -16,6 +23,8 @@ var failureScenarios = []scenario{
 	{"an evaluation fails", 2, evaluationFails},
 	{"the ranks start apart", 2, startApart},
 	{"the shards do not fit together", 2, misfits},
+	{"sentinels reach every rank", 2, sentinelsTravel},
+	{"a deadline reaches every rank", 2, deadlineTravels},
 	{"a call is wrong", 1, wrongCalls},
 }
 
@@ -37,7 +46,7 @@ func failsEarly(r rank) {
 		_, err := w.AllGather(nil)
 		return fmt.Errorf("reading: %w", err)
 	})
-	if f, ok := errors.AsType[*failure](err); !ok || f.ExitCode() != 2 || errors.Is(err, coded{cause}) != r.last() {
+	if f, ok := errors.AsType[*failure](err); !ok || f.ExitCode() != 2 || !errors.Is(err, coded{cause}) {
 		r.Errorf("rank %d has the error %#v", r.rank, err)
 	}
 }
@@ -72,6 +81,51 @@ func evaluationFails(r rank) {
 			return saddle.Loss(x, i, grad)
 		}
 		return solve(r, r.share(w, f), 1, 0)
+	})
+}
+
+func sentinelsTravel(r rank) {
+	own, full := errors.New("a bad row"), &device.MemoryError{Device: "cpu", Needed: 9, Available: 4}
+	_, absent := os.Open(filepath.Join(r.dir, "absent"))
+	all := []error{own, context.Canceled, context.DeadlineExceeded, meter.ErrBudget, meter.ErrTime, neon2.ErrNotFinite, snvrg.ErrInvalid, full, fs.ErrNotExist}
+	for i, cause := range append(slices.Clone(all[:len(all)-1]), absent) {
+		expect := func(err error) {
+			for j, sentinel := range all {
+				if errors.Is(err, sentinel) != (i == j) {
+					r.Errorf("on rank %d, errors.Is(%q, %q) is %v", r.rank, err, sentinel, i != j)
+				}
+			}
+			if got, ok := errors.AsType[*device.MemoryError](err); ok != errors.Is(cause, full) || ok && *got != *full {
+				r.Errorf("on rank %d, %q holds the MemoryError %v", r.rank, err, got)
+			}
+		}
+		expect(r.fails("rank LAST: reading: ", func(w *World) error {
+			local := testproblem.Open(r, device.Float64, objective.Func{Dim: 1, Samples: 1, Batch: func(_ []float64, _ []int, _ []float64) (float64, error) {
+				if r.last() {
+					return 0, fmt.Errorf("reading: %w", cause)
+				}
+				return 0, nil
+			}})
+			f := must(w.Objective(local.Device(), local))
+			_, err := f.Evaluate(r.Context(), buffer(f, []float64{0}), objective.Range(0, r.size), device.Buffer{})
+			expect(err)
+			return err
+		}))
+	}
+}
+
+func deadlineTravels(r rank) {
+	r.succeeds(func(w *World) {
+		ctx, cancel := context.WithCancelCause(r.Context())
+		defer cancel(nil)
+		if r.last() {
+			cancel(context.DeadlineExceeded)
+		}
+		f := r.share(w, testproblem.Saddle(30))
+		_, err := f.Evaluate(ctx, buffer(f, []float64{0, 0}), objective.Range(0, 30), device.Buffer{})
+		if !errors.Is(err, context.DeadlineExceeded) || !errors.Is(err, context.Canceled) {
+			r.Errorf("rank %d has the error %#v", r.rank, err)
+		}
 	})
 }
 

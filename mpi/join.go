@@ -10,6 +10,7 @@ import (
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/layers"
 	"github.com/localmin/localmin/internal/meter"
+	"github.com/localmin/localmin/internal/population"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -41,7 +42,7 @@ func (w *World) Objective(dev *device.Device, local objective.Objective) (object
 	}
 	// Fingerprint takes no context and cannot fail, so it must not be collective.
 	var prints fingerprints
-	if source, ok := objective.As[objective.Fingerprinter](local); ok && f.whole.Fingerprints {
+	if source, ok := objective.As[objective.Fingerprinter](local); ok && f.whole.Offers[fingerprinter] {
 		prints = fingerprints{source.Fingerprint(f.first), source.Fingerprint(f.first + 1)}
 	}
 	allPrints, err := gatherValues(w, prints, f.chooseDevice(dev, shards))
@@ -65,8 +66,31 @@ type shard struct {
 	Traits       objective.Traits
 	Layers       []layers.Layer
 	Hardware     hardware
+	// Offers says which of the optional interfaces work.
+	Offers [len(optional)]bool
+}
 
-	Curved, PerSample, Fingerprints bool
+// The interfaces that the whole offers only if every rank does.
+const (
+	curved = iota
+	perSample
+	fingerprinter
+)
+
+var optional = [...]reflect.Type{
+	curved:        reflect.TypeFor[objective.Curved](),
+	perSample:     reflect.TypeFor[objective.PerSample](),
+	fingerprinter: reflect.TypeFor[objective.Fingerprinter](),
+}
+
+// Lacks is that of objective.Partial.
+func (f *joined) Lacks() (lacking []reflect.Type) {
+	for i, offered := range f.whole.Offers {
+		if !offered {
+			lacking = append(lacking, optional[i])
+		}
+	}
+	return lacking
 }
 
 // adopt checks this rank's objective, and describes it.
@@ -83,19 +107,19 @@ func (f *joined) adopt(dev *device.Device, local objective.Objective) (shard, er
 		return s, fmt.Errorf("mpi: %w", err)
 	}
 	f.world.closers = append(f.world.closers, release)
-	wrapper, wraps := local.(objective.Wrapper)
+	_, resampled := population.Of(local)
 	switch {
 	case local.Device() != dev:
 		return s, errors.New("mpi: the local objective is on another device than the one given")
 	case m.Traits().Collective:
 		return s, errors.New("mpi: the local objective is shared among the ranks already")
-	case wraps && local.Samples() == objective.Endless && wrapper.Unwrap().Samples() != objective.Endless:
+	case resampled:
 		return s, errors.New("mpi: the local objective is a Population of one rank's rows; join the rows first, and take the Population of the result")
 	}
 	f.local, f.count = m, local.Samples()
-	s.Samples, s.Dim, s.Traits, s.Curved = local.Samples(), local.Dim(), m.Traits(), m.Exact()
-	_, s.PerSample = objective.As[objective.PerSample](local)
-	_, s.Fingerprints = objective.As[objective.Fingerprinter](local)
+	s.Samples, s.Dim, s.Traits, s.Offers[curved] = local.Samples(), local.Dim(), m.Traits(), m.Exact()
+	_, s.Offers[perSample] = objective.As[objective.PerSample](local)
+	_, s.Offers[fingerprinter] = objective.As[objective.Fingerprinter](local)
 	if layered, ok := layers.Of(local); ok {
 		s.Layers = layered.Layers()
 	}
@@ -139,9 +163,9 @@ func (f *joined) merge(shards []shard) error {
 
 func (s *shard) absorb(other shard) {
 	s.Samples += other.Samples
-	s.Curved = s.Curved && other.Curved
-	s.PerSample = s.PerSample && other.PerSample
-	s.Fingerprints = s.Fingerprints && other.Fingerprints
+	for i, offered := range other.Offers {
+		s.Offers[i] = s.Offers[i] && offered
+	}
 	s.Traits.Nonsmooth = s.Traits.Nonsmooth || other.Traits.Nonsmooth
 	s.Traits.MinBatch = max(s.Traits.MinBatch, other.Traits.MinBatch)
 	for _, note := range other.Traits.Notes {

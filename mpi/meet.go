@@ -2,6 +2,7 @@ package mpi
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -20,15 +21,21 @@ func (w *World) meet(own entry, cause error) ([]entry, error) {
 	if w.left {
 		return nil, errLeft
 	}
-	entries, failures := w.exchange(own, cause)
-	if failures != nil {
+	entries, worst, failures := w.exchange(own, cause)
+	if worst == failed {
 		return nil, blame(failures, w.rank, cause)
 	}
 	if r := slices.IndexFunc(entries, func(e entry) bool { return e.kind != entries[0].kind }); r >= 0 {
 		return nil, outOfStep("rank 0 is %v while rank %d is %v; all ranks must make the same calls, with the same options", entries[0].kind, r, entries[r].kind)
 	}
-	if worst := slices.MaxFunc(entries, func(a, b entry) int { return int(a.state) - int(b.state) }).state; worst != well {
-		return nil, stopped(worst, own.state, cause)
+	// A solver reads the same status on each rank from a call that a context cut short on one.
+	switch {
+	case worst == outOfTime:
+		return nil, meter.ErrTime
+	case own.state == cancelled:
+		return nil, interruption{cause.Error(), cause}
+	case worst == cancelled:
+		return nil, interruption{"another rank was cancelled", cmp.Or(failures...)}
 	}
 	if r := slices.IndexFunc(entries, func(e entry) bool { return e.arguments != entries[0].arguments }); r >= 0 {
 		return nil, outOfStep("ranks 0 and %d are %v with different parameters or samples; "+
@@ -37,27 +44,31 @@ func (w *World) meet(own entry, cause error) ([]entry, error) {
 	return entries, nil
 }
 
-// exchange sums the frame. If any rank has failed, it also fetches their accounts.
-func (w *World) exchange(own entry, cause error) (entries []entry, failures []*failure) {
-	var account []byte
-	if own.state == failed {
-		account = describe(cause).encode()
-		own.value = float64(len(account))
+// exchange sums the frame. Unless all ranks are well, it also fetches the accounts of
+// those in the worst state.
+func (w *World) exchange(own entry, cause error) (entries []entry, worst state, failures []*failure) {
+	var encoded []byte
+	if own.state != well {
+		encoded = encodeFailure(cause)
+		own.value = float64(len(encoded))
 	}
 	entries = w.frame.exchange(w.link, w.rank, own)
-	if !slices.ContainsFunc(entries, func(e entry) bool { return e.state == failed }) {
-		return entries, nil
+	for _, e := range entries {
+		worst = max(worst, e.state)
+	}
+	if worst == well {
+		return entries, well, nil
 	}
 	lengths := make([]int32, w.size)
 	for r, e := range entries {
-		if e.state == failed {
+		if e.state == worst {
 			lengths[r] = int32(e.value)
 		}
 	}
-	for _, account := range w.gather(account, lengths) {
-		failures = append(failures, decodeFailure(account))
+	for _, message := range w.gather(encoded[:lengths[w.rank]], lengths) {
+		failures = append(failures, decodeFailure(message))
 	}
-	return entries, failures
+	return entries, worst, failures
 }
 
 func (w *World) gather(own []byte, lengths []int32) [][]byte {
@@ -79,10 +90,10 @@ func (w *World) leave(cause error) error {
 		own.state = failed
 	}
 	for {
-		entries, failures := w.exchange(own, cause)
+		entries, worst, failures := w.exchange(own, cause)
 		switch {
 		case slices.ContainsFunc(entries, func(e entry) bool { return e.kind != leaving }):
-		case failures != nil:
+		case worst == failed:
 			return blame(failures, w.rank, cause)
 		default:
 			return nil
@@ -133,16 +144,4 @@ func gatherValues[T any](w *World, own T, cause error) ([]T, error) {
 		}
 	}
 	return values, nil
-}
-
-// stopped returns the error with which every rank ends a call that a context cut
-// short on one of them. A solver reads the same status from it on each.
-func stopped(worst, own state, cause error) error {
-	switch {
-	case worst == outOfTime:
-		return meter.ErrTime
-	case own == cancelled:
-		return interruption{cause}
-	}
-	return interruption{errors.New("another rank was cancelled")}
 }

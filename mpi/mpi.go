@@ -64,7 +64,8 @@ func (w *World) LocalRank() int { return w.localRank }
 // same cores divide them, by lowering GOMAXPROCS unless the environment sets it.
 //
 // If work fails or panics on any rank, Run returns an error on all of them, with
-// that rank's message. An ExitCode() int method on the error reaches them too.
+// that rank's message. An ExitCode() int method on the error reaches them too,
+// as does a device.MemoryError, and errors.Is finds its sentinels by type and text.
 func Run(work func(*World) error) error {
 	// MPI must end on the thread that started it.
 	runtime.LockOSThread()

@@ -177,6 +177,11 @@ func commonAbilities(r rank) {
 		if _, curved := objective.As[objective.Curved](f); curved || !objective.TraitsOf(f).Nonsmooth {
 			r.Errorf("rank %d: exact products %v, traits %+v", r.rank, curved, objective.TraitsOf(f))
 		}
+		stream := objective.Population(f)
+		_, curved := objective.As[objective.Curved](stream)
+		if _, steps := objective.As[objective.Differencer](stream); curved || !steps {
+			r.Errorf("rank %d: its population has exact products %v, differences %v", r.rank, curved, steps)
+		}
 	})
 }
 

@@ -13,6 +13,8 @@ package objective
 
 import (
 	"context"
+	"reflect"
+	"slices"
 
 	"github.com/localmin/localmin/device"
 )
@@ -102,14 +104,25 @@ type Fingerprinter interface {
 }
 
 // Wrapper is an objective that is built on another, and whose optional methods
-// work only when those of the other do.
+// work only when those of the other do. A stream that wraps a finite sum is taken
+// to draw its samples from that sum, as [Population] does.
 type Wrapper interface {
 	Unwrap() Objective
 }
 
-// As returns f as the optional interface T, if f and all that it wraps have it.
+// Partial is an objective whose type has optional methods that do not always work.
+type Partial interface {
+	// Lacks lists the interfaces not to call, such as reflect.TypeFor[Curved]().
+	Lacks() []reflect.Type
+}
+
+// As returns f as the optional interface T, if f and all that it wraps have it and
+// none says that it [Partial.Lacks] it.
 func As[T any](f Objective) (T, bool) {
 	extra, ok := f.(T)
+	if p, partial := f.(Partial); ok && partial {
+		ok = !slices.ContainsFunc(p.Lacks(), reflect.TypeFor[T]().Implements)
+	}
 	if w, wraps := f.(Wrapper); ok && wraps {
 		_, ok = As[T](w.Unwrap())
 	}

@@ -7,6 +7,8 @@ import (
 	"context"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/population"
+	"github.com/localmin/localmin/internal/scramble"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -42,19 +44,44 @@ type Layered interface {
 	Moments(ctx context.Context, x device.Buffer, b objective.Batch, out device.Buffer) error
 }
 
-// Holder offers layers to Of. Embedded in a public objective, it adds nothing to
-// that objective's methods.
-type Holder struct{ layered Layered }
+// Provider is a public objective that has layers. One method, and not those of
+// Layered, keeps them out of its API.
+type Provider interface {
+	// Layered returns nil if there are none.
+	Layered() Layered
+}
 
-// Hold returns a Holder of l, which may be nil.
-func Hold(l Layered) Holder { return Holder{l} }
-
-func (h Holder) held() Layered { return h.layered }
-
-// Of returns the layers of f, if it holds or is a Layered.
+// Of returns the layers of f or, if f is a population, those of its finite sum.
+// Other wrappers hide them, for they may change what the parameters mean.
 func Of(f objective.Objective) (Layered, bool) {
-	if h, ok := f.(interface{ held() Layered }); ok {
-		return h.held(), h.held() != nil
+	if layered, ok := own(f); ok {
+		return layered, true
+	}
+	if finite, ok := population.Of(f); ok && finite.Dim() == f.Dim() {
+		if layered, ok := own(finite); ok {
+			return resampled{layered, finite.Samples()}, true
+		}
+	}
+	return nil, false
+}
+
+func own(f objective.Objective) (Layered, bool) {
+	if p, ok := f.(Provider); ok {
+		return p.Layered(), p.Layered() != nil
 	}
 	return objective.As[Layered](f)
+}
+
+// resampled measures moments on rows of a finite sum, drawn with replacement.
+type resampled struct {
+	Layered
+	samples int
+}
+
+func (r resampled) Moments(ctx context.Context, x device.Buffer, b objective.Batch, out device.Buffer) error {
+	rows := make([]int, b.Len())
+	for i := range rows {
+		rows[i] = int(scramble.Mix(uint64(b.At(i))) % uint64(r.samples))
+	}
+	return r.Layered.Moments(ctx, x, objective.List(rows), out)
 }
