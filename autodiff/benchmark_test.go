@@ -6,7 +6,6 @@ import (
 	"maps"
 	"math"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -16,7 +15,7 @@ import (
 
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/kernels"
+	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/sparse"
 )
@@ -96,9 +95,9 @@ func fastest(b *testing.B, call func() error) float64 {
 }
 
 func (w workload) peak(b *testing.B) float64 {
-	isa, err := kernels.Chosen()
+	flops, err := backend.Of(cpu(b, w.dtype)).PeakFlops(w.dtype)
 	check(b, err)
-	return kernels.PeakFlops[float32](isa, runtime.GOMAXPROCS(0)) * 4 / float64(w.dtype.Size())
+	return flops
 }
 
 func BenchmarkWorkloads(b *testing.B) {

@@ -98,7 +98,7 @@ func TestNetworksOnAGPU(t *testing.T) {
 			}
 			_, data := n.samples(3)
 			exact := open(t, cpu(t, device.Float64), n.model, data...)
-			gpu, _ := gputest.Open(t, device.Float32)
+			gpu := gputest.Open(t, device.Float32)
 			open(t, gpu, n.model, data...).matchDerived(exact, normals(1, exact.Dim(), 0.2), objective.List([]int{2, 0}))
 		})
 	}

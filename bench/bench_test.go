@@ -17,9 +17,9 @@ import (
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/suite"
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/cuda/emulator"
-	"github.com/localmin/localmin/internal/cuda/gpu"
+	"github.com/localmin/localmin/internal/gputest"
 )
 
 // toy runs at toy size, on the CPU and with no Python unless opts say otherwise.
@@ -143,16 +143,19 @@ func TestTheSuiteRunsOnThePTXInterpreter(t *testing.T) {
 	if testing.Short() {
 		t.Skip("the interpreter is slow")
 	}
-	machine := emulator.New(emulator.Config{})
+	var opened []*device.Device
 	backend.Register("cuda", backend.Accelerator{Open: func(int) (backend.Backend, error) {
-		return gpu.OpenUnchecked(gpu.Config{Driver: machine, StagingBytes: 1 << 20})
+		opened = append(opened, gputest.Open(t, device.Float32))
+		return backend.Of(opened[len(opened)-1]), nil
 	}})
 	r := mustToy(t, Options{Parts: []string{"kernels", "gradients", "workloads"}, Methods: []string{report.DefaultMethod}, Peers: []string{"none"}, Device: "cuda"})
 	if !strings.HasPrefix(r.Machine.Device, "cuda:0") || !timed(r, report.Products, report.Ours) || !timed(r, workload.FashionLeNet, report.Ours) || len(r.Runs) != 6 {
 		t.Errorf("%s gave %d timings and %d runs", r.Machine.Device, len(r.Timings), len(r.Runs))
 	}
-	if machine.Leaked() != 0 {
-		t.Errorf("%d bytes and handles were left on the GPU", machine.Leaked())
+	for _, dev := range opened {
+		if err := dev.Err(); err == nil || !strings.Contains(err.Error(), "closed") {
+			t.Errorf("the suite left a GPU open: %v", err)
+		}
 	}
 }
 

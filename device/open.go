@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/localmin/localmin/device/internal/cpu"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/cpu"
 )
 
 var errNoCUDA = errors.New(`this program was built without CUDA: import _ "github.com/localmin/localmin/device/cuda"`)

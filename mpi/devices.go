@@ -7,8 +7,7 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/cpu"
-	"github.com/localmin/localmin/internal/kernels"
+	"github.com/localmin/localmin/internal/kernel"
 	"github.com/localmin/localmin/internal/scramble"
 )
 
@@ -28,13 +27,13 @@ type hardware struct {
 	Architecture string
 	// Device names a GPU's model and library, or a CPU's kernels and threads.
 	Device  string
-	ISAs    []kernels.ISA
+	ISAs    []kernel.ISA
 	Threads int
 }
 
 func hardwareOf(dev *device.Device) hardware {
-	isas := kernels.Supported()
-	if chosen, err := kernels.Chosen(); err == nil {
+	isas := kernel.Supported()
+	if chosen, err := kernel.Chosen(); err == nil {
 		isas = isas[slices.Index(isas, chosen):]
 	}
 	return hardware{runtime.GOARCH, dev.Description(), isas, runtime.GOMAXPROCS(0)}
@@ -57,7 +56,7 @@ func (f *joined) chooseDevice(dev *device.Device, shards []shard) (err error) {
 	}
 	f.dev = dev
 	if !alike {
-		f.dev = backend.Bind(new(device.Device), cpu.New(common.ISAs[0], common.Threads), dev.DType())
+		f.dev = backend.Bind(new(device.Device), backend.NewCPU(string(common.ISAs[0]), common.Threads), dev.DType())
 		f.world.closers = append(f.world.closers, func() { _ = f.dev.Close() })
 		f.whole.Traits.Notes = append(f.whole.Traits.Notes,
 			"the ranks' devices or thread counts differ, so each evaluates the model on its own device and takes the solver's steps on its CPU")

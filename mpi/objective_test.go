@@ -12,7 +12,6 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/cpu"
 	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/internal/layers"
 	"github.com/localmin/localmin/internal/testproblem"
@@ -108,7 +107,7 @@ func TestRanksOnGPUs(t *testing.T) {
 			onGoroutines(t, 2, func(r rank) {
 				dev := testproblem.CPU(r, device.Float32)
 				if r.rank < gpus {
-					dev, _ = gputest.Open(r, device.Float32)
+					dev = gputest.Open(r, device.Float32)
 				}
 				equalsOneProcess(r, dev)
 			})
@@ -122,7 +121,7 @@ func TestEachRankTakesTheGPUOfItsLocalRank(t *testing.T) {
 		if opened = append(opened, ordinal); ordinal >= 2 {
 			return nil, errors.New("there are two GPUs")
 		}
-		return cpu.Open()
+		return backend.Of(testproblem.CPU(t, device.Float32)), nil
 	}})
 	for localRank, want := range []string{"", "", "there are two GPUs"} {
 		w := World{place: place{rank: 3 + localRank, size: 6, localRank: localRank}}
@@ -139,7 +138,7 @@ func TestADeviceMayCloseBeforeRunReturns(t *testing.T) {
 		r.succeeds(func(w *World) {
 			dev := testproblem.CPU(r, device.Float32)
 			if r.last() {
-				dev, _ = gputest.Open(r, device.Float32)
+				dev = gputest.Open(r, device.Float32)
 			}
 			must(w.Objective(dev, must(objective.FromFunc(dev, testproblem.Saddle(4)))))
 			check(dev.Close())

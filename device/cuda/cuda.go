@@ -14,9 +14,9 @@ import (
 	"os"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/device/cuda/internal/driver"
+	"github.com/localmin/localmin/device/cuda/internal/gpu"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/cuda/driver"
-	"github.com/localmin/localmin/internal/cuda/gpu"
 )
 
 func init() {

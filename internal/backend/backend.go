@@ -28,6 +28,8 @@ type Backend interface {
 	Wait() error
 	// Time runs queue, waits, and returns the seconds that its work took on the device.
 	Time(queue func()) (float64, error)
+	// PeakFlops measures the operations a second of arithmetic that touches no memory.
+	PeakFlops(dtype DType) (float64, error)
 	// Close frees all memory and threads. A second Close does nothing.
 	Close() error
 }

@@ -59,3 +59,7 @@ func Registered(kind string) (Accelerator, bool) {
 	a, ok := stored.(Accelerator)
 	return a, ok
 }
+
+// NewCPU returns a CPU that rounds alike on every machine that supports the
+// instruction set. Importing package device sets it.
+var NewCPU func(isa string, threads int) Backend

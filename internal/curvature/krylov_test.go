@@ -14,7 +14,7 @@ import (
 func TestALongBasisStaysOrthonormal(t *testing.T) {
 	spectrum := append(spread(67, 0, 0, 20), 100, 300, 1000)
 	for _, dtype := range []device.DType{device.Float32, device.Float64} {
-		gpu, _ := gputest.Open(t, dtype)
+		gpu := gputest.Open(t, dtype)
 		for dev, steps := range map[*device.Device]int{openDevice(t, dtype): len(spectrum) - 1, gpu: manyVectors + 4} {
 			p := newProbe(t, plant(dev, spectrum, 1, 0, 0.5), Lanczos, false)
 			p.hessian.x = p.x

@@ -10,7 +10,6 @@ import (
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/kernels"
 )
 
 var precisions = []device.DType{device.Float32, device.Float64}
@@ -39,29 +38,12 @@ func (s *Suite) Kernels(ctx context.Context) error {
 
 // measurePeak keeps the highest rate seen. Noise only ever lowers it, but can halve it
 // for seconds on end, so call it again between other measurements.
-func (s *Suite) measurePeak(dev *device.Device) (err error) {
-	var peak float64
+func (s *Suite) measurePeak(dev *device.Device) error {
 	machine := &s.Report.Machine
 	if s.Source.Toy && machine.PeakFlops[dev.DType().String()] > 0 {
 		return nil
 	}
-	switch gpu, ok := backend.Of(dev).(interface {
-		PeakFlops(backend.DType) (float64, error)
-	}); {
-	case ok:
-		peak, err = gpu.PeakFlops(dev.DType())
-	case dev.Name() == "cpu":
-		measure := kernels.PeakFlops[float32]
-		if dev.DType() == device.Float64 {
-			measure = kernels.PeakFlops[float64]
-		}
-		var isa kernels.ISA
-		if isa, err = kernels.Chosen(); err == nil {
-			peak = measure(isa, machine.Threads)
-		}
-	default:
-		return s.note("the FMA peak of %s, which has no kernel to measure it", dev.Name())
-	}
+	peak, err := backend.Of(dev).PeakFlops(dev.DType())
 	if name := dev.DType().String(); err == nil && !math.IsInf(peak, 0) && peak > machine.PeakFlops[name] {
 		machine.PeakFlops[name] = peak
 	}
@@ -196,12 +178,9 @@ func (s *Suite) measureBandwidth(dev *device.Device, dst, src device.Buffer) err
 	if machine.Bandwidth > 0 {
 		return nil
 	}
-	if dev.Name() == "cpu" {
-		isa, err := kernels.Chosen()
-		if err == nil {
-			machine.Bandwidth = kernels.Bandwidth(isa, machine.Threads, max(2*bytes, 1<<20))
-		}
-		return err
+	if cpu, ok := backend.Of(dev).(interface{ Bandwidth(bytes int) float64 }); ok {
+		machine.Bandwidth = cpu.Bandwidth(max(2*bytes, 1<<20))
+		return nil
 	}
 	seconds, err := queued(dev, func() { dev.Copy(dst, src) }).time(sized(s, 0.1, 0))
 	if seconds > 0 {

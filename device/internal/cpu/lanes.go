@@ -1,0 +1,38 @@
+package cpu
+
+import (
+	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/kernel"
+)
+
+// laneBytes leaves room for weights and sums in a core's second-level cache.
+const laneBytes = 512 << 10
+
+// lanes gives each member of a team a device of one thread.
+type lanes struct {
+	isa     kernel.ISA
+	devices []*device
+	job     backend.LaneJob
+}
+
+func (d *device) Lanes() (count, chunkBytes int) { return d.team.size, laneBytes }
+
+func (d *device) Split(job backend.LaneJob) {
+	if !d.usable() {
+		return
+	}
+	l := &d.lanes
+	for len(l.devices) < d.team.size {
+		l.devices = append(l.devices, newDevice(l.isa, 1))
+	}
+	l.job = job
+	d.team.run(l, d.team.size)
+	l.job = nil
+	for _, lane := range l.devices {
+		if d.err == nil {
+			d.err = lane.err
+		}
+	}
+}
+
+func (l *lanes) run(p part) { l.job.RunLane(p.index, l.devices[p.index]) }

@@ -1,0 +1,78 @@
+package cpu
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+	"runtime/metrics"
+
+	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/kernel"
+)
+
+// Asking the system for its free memory costs more than a small allocation.
+const uncheckedBytes = 16 << 20
+
+// unknownMemory stands in where the system does not say what is free.
+const unknownMemory = min(1<<40, math.MaxInt)
+
+// memoryGauge adds to the system's free memory what the Go heap could reuse.
+type memoryGauge struct{ sample [1]metrics.Sample }
+
+func (g *memoryGauge) available() int64 {
+	g.sample[0].Name = "/memory/classes/heap/free:bytes"
+	metrics.Read(g.sample[:])
+	return min(systemMemory()+int64(g.sample[0].Value.Uint64()), math.MaxInt)
+}
+
+func (d *device) Available() int64 { return d.memory.available() }
+
+func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) {
+	if d.closed {
+		return backend.Buffer{}, errClosed
+	}
+	if length < 0 || dtype > backend.Int64 {
+		return backend.Buffer{}, fmt.Errorf("cpu: cannot allocate %d elements of %v", length, dtype)
+	}
+	needed := int64(math.MaxInt64)
+	if size := int64(dtype.Size()); int64(length) < needed/size {
+		needed = int64(length) * size
+	}
+	if needed > uncheckedBytes && needed > d.Available() {
+		runtime.GC() // freed buffers count only once they are collected
+		if free := d.Available(); needed > free {
+			return backend.Buffer{}, &backend.MemoryError{Device: name, Needed: needed, Available: free}
+		}
+	}
+	switch dtype {
+	case backend.Float32:
+		return backend.Host(kernel.Aligned[float32](length)), nil
+	case backend.Float64:
+		return backend.Host(kernel.Aligned[float64](length)), nil
+	case backend.Int32:
+		return backend.Host(kernel.Aligned[int32](length)), nil
+	}
+	return backend.Host(kernel.Aligned[int64](length)), nil
+}
+
+// Free leaves the memory to the collector, so a stale view can do no harm.
+func (d *device) Free(backend.Buffer) {}
+
+func (d *device) Upload(dst, host backend.Buffer) { d.transfer("Upload", dst, host) }
+
+func (d *device) Download(host, src backend.Buffer) error {
+	d.transfer("Download", host, src)
+	return d.err
+}
+
+func (d *device) transfer(operation string, dst, src backend.Buffer) {
+	if !d.usable() {
+		return
+	}
+	c := check{d, operation, dst.DType()}
+	c.exactly("the destination", dst, dst.Len())
+	c.exactly("the source", src, dst.Len())
+	if c.passed() {
+		copy(backend.Bytes(dst), backend.Bytes(src))
+	}
+}

@@ -1,0 +1,28 @@
+//go:build !purego
+
+package kernels
+
+import "github.com/localmin/localmin/internal/kernel"
+
+// accelerate lays AVX2 over the portable kernels, and AVX-512 over those.
+func accelerate[T float](s *set[T], isa kernel.ISA) {
+	if isa == kernel.Generic {
+		return
+	}
+	// The blocks suit the second-level caches of the processors that stop at each set.
+	s.tiling = tiling[T]{lanes: 32 / kernel.SizeOf[T](), blockBytes: 192 << 10}
+	bind(s, bindAVX2F32, bindAVX2F64)
+	if isa == kernel.AVX512 {
+		s.tiling = tiling[T]{lanes: 64 / kernel.SizeOf[T](), blockBytes: 512 << 10}
+		bind(s, bindAVX512F32, bindAVX512F64)
+	}
+}
+
+func bind[T float](s *set[T], single func(*set[float32]), double func(*set[float64])) {
+	switch s := any(s).(type) {
+	case *set[float32]:
+		single(s)
+	case *set[float64]:
+		double(s)
+	}
+}

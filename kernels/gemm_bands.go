@@ -1,0 +1,80 @@
+package kernels
+
+import "github.com/localmin/localmin/internal/kernel"
+
+// bandKernel is a tileKernel of bandRows rows that repeats along whole panels of B.
+// Packed operands let it take bandSteps steps at a time with constant offsets, which
+// AVX2's short vectors need to keep the multipliers busy on a shared core. For every
+// turn of its loop it prefetches a[ahead], and adds aheadStep; each repeat starts
+// aheadNext further on. aStride is whichever stride of A is not 1.
+type bandKernel[T float] func(a, b, c, packedA, packedB *T, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta T)
+
+// Where a bandKernel finds an operand.
+const (
+	// fromCopy reads the packed copy.
+	fromCopy = iota
+	// copying reads an A with contiguous columns, or a B with contiguous rows, and
+	// writes the packed copy as it goes, which costs almost nothing.
+	copying
+	// fromRows reads the contiguous rows of A where they lie.
+	fromRows
+)
+
+const bandRows, bandSteps = 6, 8
+
+func (w *multiplier[T]) suitsBands(p *kernel.Product[T]) bool {
+	return w.bands[fromCopy][fromCopy] != nil && p.M >= packedRows && p.K >= packedDepth && p.N >= 2*w.tileVectors*w.lanes
+}
+
+// byBands is byTiles for a product large enough to pack.
+func (w *multiplier[T]) byBands(p *kernel.Product[T]) {
+	width := w.tileVectors * w.lanes
+	depth, count := evenBlock(p.K, deepestTile(p)), p.N/width
+	blockCols := evenBlock(count, max(1, w.blockBytes/kernel.SizeOf[T]()/depth/width)) * width
+	whole := *p
+	whole.N = count * width
+	for j := 0; j < whole.N; j += blockCols {
+		for k := 0; k < p.K; k += depth {
+			w.sweepBands(blockOf(&whole, k, depth, j, blockCols))
+		}
+	}
+	if whole.N < p.N {
+		rest := blockOf(p, 0, p.K, whole.N, width)
+		w.byTiles(&rest)
+	}
+}
+
+// sweepBands multiplies all of A by a block of whole panels. The first band packs B.
+func (w *multiplier[T]) sweepBands(p kernel.Product[T]) {
+	width := w.tileVectors * w.lanes
+	count, readB := p.N/width, copying
+	b := panels[T]{data: w.packedB.Take(p.K * p.N), row: width, next: width * p.K, cols: p.N}
+	if p.B.Col != 1 {
+		b, readB = w.packPanels(p.B, p.K, p.N), fromCopy
+	}
+	packedA := &w.packedA.Take(bandRows * p.K)[0]
+	run := func(readA, row, panel, repeats, aStride, ahead, aheadStep, aheadNext int) {
+		w.bands[readA][readB](&p.A.Data[row*p.A.Row], &p.B.Data[panel*width*p.B.Col], &p.C.Data[row*p.C.Row+panel*width], packedA, &b.data[panel*b.next],
+			p.K, aStride, p.B.Row, p.C.Row, repeats, ahead, aheadStep, aheadNext, p.Alpha, p.Beta)
+	}
+	// The repeats share the prefetching of the next band: a stretch each, or a row each if its rows lie apart.
+	step, next := bandSteps, p.A.Row
+	if rowsAdjoin(&p) {
+		step, next = ceilDiv(bandSteps*bandRows, count), bandRows*p.A.Row/count
+	}
+	row := 0
+	for ; row+bandRows <= p.M; row, readB = row+bandRows, fromCopy {
+		if p.A.Col == 1 {
+			run(fromRows, row, 0, count, p.A.Row, bandRows*p.A.Row, step, next)
+			continue
+		}
+		run(copying, row, 0, 1, p.A.Col, 0, 0, 0)
+		if count > 1 {
+			run(fromCopy, row, 1, count-1, p.A.Col, aheadBytes/kernel.SizeOf[T](), bandSteps*p.A.Col, p.A.Col)
+		}
+	}
+	if row < p.M {
+		p.M, p.A, p.C = p.M-row, p.A.From(row, 0), p.C.From(row, 0)
+		w.sweep(&p, &b)
+	}
+}

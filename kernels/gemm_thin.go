@@ -1,0 +1,104 @@
+package kernels
+
+import "github.com/localmin/localmin/internal/kernel"
+
+// byDots takes inner products of the rows of A with the columns of B, both contiguous.
+func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
+	p := *product
+	if p.N > p.M { // the larger operand streams past the smaller
+		p = transposed(p)
+	}
+	const band = 12 * maxDotRows // rows of A that stay cached from one group of columns to the next
+	depth, group := evenBlock(p.K, tileDepth*w.lanes), evenBlock(p.N, w.dotCols)
+	height := p.M
+	if p.N > group {
+		height = max(maxDotRows, min(band, 16<<10/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
+	}
+	for k := 0; k < p.K; k += depth {
+		for top := 0; top < p.M; top += height {
+			bottom := min(top+height, p.M)
+			for j := 0; j < p.N; j += group {
+				for i := top; i < bottom; {
+					rows := dotHeight(bottom - i)
+					repeats := (bottom - i) / rows
+					w.dots[min(group, p.N-j)][rows](&p.A.Data[i*p.A.Row+k], &p.B.Data[j*p.B.Col+k], &p.C.Data[i*p.C.Row+j*p.C.Col],
+						min(depth, p.K-k), p.A.Row, p.B.Col, p.C.Row, p.C.Col, repeats, rows*p.A.Row, 0, rows*p.C.Row, 1, 0, 0, p.Alpha, p.Beta)
+					i += rows * repeats
+				}
+			}
+		}
+		p.Beta = 1
+	}
+}
+
+func dotHeight(rows int) int { return [...]int{1: 1, 2, 2, 4}[min(rows, maxDotRows)] }
+
+// batchedDots is batchedTiles for inner products.
+func (w *multiplier[T]) batchedDots(p *kernel.Product[T], batch kernel.Batch) {
+	for first, stretch := 0, batchStretch(p); first < batch.Count; first += stretch {
+		part := *p
+		part.A.Data, part.B.Data, part.C.Data = p.A.Data[first*batch.A:], p.B.Data[first*batch.B:], p.C.Data[first*batch.C:]
+		w.SumDots(part, kernel.Batch{Count: min(stretch, batch.Count-first), A: batch.A, B: batch.B, C: batch.C}, kernel.Terms{Count: 1})
+	}
+}
+
+// byTranspose computes the transpose of a narrow C, whose long side fills the lanes.
+func (w *multiplier[T]) byTranspose(p *kernel.Product[T]) {
+	if flipped := transposed(*p); p.N == 1 && p.C.Row == 1 { // a packed column is already a row
+		flipped.C.Row = p.M
+		w.byRows(&flipped)
+		return
+	}
+	const band = 4096
+	for top := 0; top < p.M; top += band {
+		rows := min(band, p.M-top)
+		scratch := w.flipped.Take(2 * rows * p.N)
+		wide, tall := scratch[:rows*p.N], scratch[rows*p.N:]
+		flipped := kernel.Product[T]{M: p.N, N: rows, K: p.K, Alpha: p.Alpha, A: p.B.Transposed(), B: p.A.From(top, 0).Transposed(), C: kernel.Packed(wide, rows)}
+		w.byRows(&flipped)
+		if p.N == 1 {
+			tall = wide
+		} else {
+			w.Transpose(tall, wide, p.N, rows, p.N, rows)
+		}
+		w.Merge(p.C.From(top, 0), tall, rows, p.N, p.Beta)
+	}
+}
+
+const (
+	// thinRows is the most rows of A for which reading B costs more than multiplying it.
+	thinRows = 4
+	// streamedRows is how many rows of B the hardware can prefetch side by side.
+	streamedRows = 8
+)
+
+// byRows puts the lanes along the rows of C.
+func (w *multiplier[T]) byRows(p *kernel.Product[T]) {
+	switch {
+	case p.M <= thinRows && p.B.Col == 1 && p.K > 2*streamedRows && p.N*kernel.SizeOf[T]() >= 1024:
+		w.byStreaming(p)
+	case w.suitsBands(p):
+		w.byBands(p)
+	default:
+		w.byTiles(p)
+	}
+}
+
+// byStreaming reads a wide B once, along its rows, for a few rows of A.
+func (w *multiplier[T]) byStreaming(p *kernel.Product[T]) {
+	band := evenBlock(ceilDiv(p.N, w.lanes), 32<<10/kernel.SizeOf[T]()/w.lanes) * w.lanes
+	for j := 0; j < p.N; j += band {
+		cols, beta := min(band, p.N-j), p.Beta
+		sums := w.result.Take(p.M * cols)
+		for first := 0; first < p.K; first += tileDepth {
+			part := kernel.Product[T]{M: p.M, N: cols, Alpha: p.Alpha, C: kernel.Packed(sums, cols)}
+			for k, end := first, min(first+tileDepth, p.K); k < end; k += streamedRows {
+				part.K, part.A = min(streamedRows, end-k), p.A.From(0, k)
+				w.sweep(&part, &panels[T]{data: p.B.From(k, j).Data, row: p.B.Row, next: w.tileVectors * w.lanes, cols: cols})
+				part.Beta = 1
+			}
+			w.Merge(p.C.From(0, j), sums, p.M, cols, beta)
+			beta = 1
+		}
+	}
+}

@@ -1,0 +1,85 @@
+package kernels
+
+import "github.com/localmin/localmin/internal/kernel"
+
+func addRows[T float](sums []float64, src []T, rows, stride int) {
+	for i := range rows {
+		for j, v := range src[i*stride:][:len(sums)] {
+			sums[j] += float64(v)
+		}
+	}
+}
+
+func rowSums[T float](sums []float64, src []T, cols int) {
+	for i := range sums {
+		sum := 0.0
+		for _, v := range src[i*cols:][:cols] {
+			sum += float64(v)
+		}
+		sums[i] = sum
+	}
+}
+
+func rowMaxima[T float](dst, src []T, cols int) {
+	for i := range dst {
+		largest := src[i*cols]
+		for _, v := range src[i*cols:][:cols] {
+			largest = max(largest, v)
+		}
+		dst[i] = largest
+	}
+}
+
+func spread[T float](dst, src []T, cols int) {
+	for i, v := range src {
+		fill(dst[i*cols:][:cols], v)
+	}
+}
+
+func copyRows[T float](dst, src []T, rows, cols, dstStride, srcStride int) {
+	for i := range rows {
+		copy(dst[i*dstStride:][:cols], src[i*srcStride:][:cols])
+	}
+}
+
+func addMatrix[T float](dst, src []T, rows, cols, dstStride, srcStride int) {
+	for i := range rows {
+		row := dst[i*dstStride:][:cols]
+		add(row, row, src[i*srcStride:], nil)
+	}
+}
+
+func (s *set[T]) Transpose(dst, src []T, rows, cols, dstStride, srcStride int) {
+	side := 32 / kernel.SizeOf[T]()
+	if s.transposeBand == nil || rows < side || cols < side {
+		transpose(dst, src, rows, cols, dstStride, srcStride)
+		return
+	}
+	// The last band and the last square step back to overlap their neighbours.
+	for next := 0; next < rows; next += side {
+		top := min(next, rows-side)
+		s.transposeBand(&dst[top], &src[top*srcStride], cols/side, dstStride, srcStride)
+		if left := cols - side; cols%side != 0 {
+			s.transposeBand(&dst[left*dstStride+top], &src[top*srcStride+left], 1, dstStride, srcStride)
+		}
+	}
+}
+
+func transpose[T float](dst, src []T, rows, cols, dstStride, srcStride int) {
+	const band = 16 // rows read together, so that each line written is filled at once
+	for top := 0; top < rows; top += band {
+		height := min(band, rows-top)
+		for j := range cols {
+			line, column := dst[j*dstStride+top:][:height], src[top*srcStride+j:]
+			for i := range line {
+				line[i] = column[i*srcStride]
+			}
+		}
+	}
+}
+
+func gatherRows[T float](dst, table []T, list []int, cols, stride int) {
+	for i, row := range list {
+		copy(dst[i*stride:][:cols], table[row*stride:][:cols])
+	}
+}
