@@ -53,6 +53,8 @@ type Options struct {
 	JSON bool
 	// Progress, if set, is given a line for each measurement.
 	Progress func(line string)
+	// Spell, if set, writes a field that a note names, for a program with other names for them.
+	Spell func(option, value string) string
 }
 
 // ErrInvalid is wrapped by errors that blame the Options.
@@ -64,7 +66,7 @@ var scripts embed.FS
 // Run measures, and writes the results to out. When it fails or ctx ends, it still
 // writes what it has, and returns the cause.
 func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
-	s := &suite.Suite{Command: opts.Command, Pool: &peer.Pool{Python: cmp.Or(opts.Python, "python3")}}
+	s := &suite.Suite{Command: opts.Command, Spell: opts.Spell, Pool: &peer.Pool{Python: cmp.Or(opts.Python, "python3")}}
 	parts, err := opts.choose(s)
 	if err != nil {
 		return err

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // plan says which of a file's columns are read, and as what.
@@ -35,14 +37,14 @@ func (h heading) name(column int) string {
 
 func (h heading) label(column int) string { return columnLabel(h.name(column), column) }
 
-// find returns the column that a flag gives by name or number.
-func (h heading) find(flag, given string) (int, error) {
+// find returns the column that an option gives by name or number.
+func (h heading) find(by advice.Option, given string) (int, error) {
 	for _, key := range []func(string) string{textKey, foldName} {
 		want := key(strings.TrimSpace(given))
 		matches := func(name string) bool { return name != "" && key(name) == want }
 		if column := slices.IndexFunc(h.names, matches); column >= 0 {
 			if slices.ContainsFunc(h.names[column+1:], matches) {
-				return 0, fmt.Errorf("several columns are named %s; give %s the column's number", quote(given), flag)
+				return 0, errorf("several columns are named %s; give %v the column's number", quote(given), by)
 			}
 			return column, nil
 		}
@@ -54,16 +56,16 @@ func (h heading) find(flag, given string) (int, error) {
 	case err == nil && number <= -1 && number >= -h.width:
 		return h.width + number, nil
 	case err == nil || h.names == nil:
-		return 0, fmt.Errorf("%s is %s, which is no column's name here; give a number from 1 to %d, or -1 for the last", flag, quote(given), h.width)
+		return 0, errorf("%v is %s, which is no column's name here; give a number from 1 to %d, or -1 for the last", by, quote(given), h.width)
 	}
-	return 0, fmt.Errorf("%s is %s, but the columns are %s", flag, quote(given), quoteList(h.names))
+	return 0, errorf("%v is %s, but the columns are %s", by, quote(given), quoteList(h.names))
 }
 
-// mark returns, for each column, whether a flag lists it.
-func (h heading) mark(flag string, list []string) ([]bool, error) {
+// mark returns, for each column, whether an option lists it.
+func (h heading) mark(by advice.Option, list []string) ([]bool, error) {
 	marked := make([]bool, h.width)
 	for _, given := range list {
-		column, err := h.find(flag, given)
+		column, err := h.find(by, given)
 		if err != nil {
 			return nil, err
 		}
@@ -95,22 +97,22 @@ func (h heading) isVacant(column int) bool {
 		!slices.ContainsFunc(h.body, func(row record) bool { return isFilled(row.fields[column]) })
 }
 
-// openPlan applies the flags. It returns the columns that are still without a use.
+// openPlan applies the options. It returns the columns that are still without a use.
 func (r *reading) openPlan(h heading) (p *plan, free []int, err error) {
 	p = &plan{target: -1}
-	ignored, err := h.mark("--ignore", r.opts.Ignore)
+	ignored, err := h.mark(option("Ignore"), r.opts.Ignore)
 	if err != nil {
 		return nil, nil, err
 	}
-	if p.declared, err = h.mark("--categorical", r.opts.Categorical); err != nil {
+	if p.declared, err = h.mark(option("Categorical"), r.opts.Categorical); err != nil {
 		return nil, nil, err
 	}
 	if r.opts.ownTargets() && r.opts.Target != "" {
-		if p.target, err = h.find("--target", r.opts.Target); err != nil {
+		if p.target, err = h.find(option("Target"), r.opts.Target); err != nil {
 			return nil, nil, err
 		}
 		if ignored[p.target] {
-			return nil, nil, fmt.Errorf("%s is given to both --target and --ignore", h.label(p.target))
+			return nil, nil, errorf("%s is given to both %v and %v", h.label(p.target), option("Target"), option("Ignore"))
 		}
 	}
 	for column := range h.width {
@@ -146,7 +148,8 @@ func (r *reading) planColumns(h heading) (*plan, error) {
 
 func (p *plan) takeOnlyColumn(free []int) error {
 	if p.target < 0 && len(free) != 1 {
-		return fmt.Errorf("the labels have %s; choose one with --target, or pass --decimal comma if the commas are decimal", counted(len(free), "column"))
+		return errorf("the labels have %s; choose one with %v, or pass %v if the commas are decimal",
+			counted(len(free), "column"), option("Target"), option("Decimal", "comma"))
 	}
 	if p.target < 0 {
 		p.target = free[0]
@@ -158,7 +161,7 @@ func (r *reading) learnColumns(p *plan, h heading, free []int) {
 	if r.opts.ownTargets() && p.target < 0 && r.found.Format == formatTable && len(free) > 0 {
 		p.target, free = free[len(free)-1], free[:len(free)-1]
 		if i := slices.IndexFunc(free, h.soundsLikeTarget); i >= 0 && !h.soundsLikeTarget(p.target) {
-			r.notice("the target is the last column, %s; pass --target if it should be %s", quote(h.name(p.target)), h.label(free[i]))
+			r.notice("the target is the last column, %s; pass %v if it should be %s", quote(h.name(p.target)), option("Target"), h.label(free[i]))
 		}
 	}
 	roles := make([]string, h.width)

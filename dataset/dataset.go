@@ -3,8 +3,8 @@
 // [Read] recognises tables, LIBSVM text, rating triples, Matrix Market, .npy,
 // .npz and IDX by their content, gzipped or not. It encodes and scales the
 // features, and returns with them a [Preparation] that reads new data in the same
-// way. Where a file can be read in two ways it stops, and its error names the
-// option that settles the matter. docs/data.md has the rules and the limits.
+// way. Where a file can be read in two ways it stops, and its [OptionError] names
+// the option that settles the matter. docs/data.md has the rules and the limits.
 package dataset
 
 import (
@@ -14,6 +14,7 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/sparse"
 )
 
@@ -46,7 +47,8 @@ type Set struct {
 	// scaling. Unlike the last bits of scaled values, it is the same for any number of ranks.
 	Fingerprint uint64
 
-	unmap func() error
+	notices []advice.Message
+	unmap   func() error
 }
 
 // Triples gives each rating's position in [Preparation.RowIDs] and
@@ -66,6 +68,15 @@ func (s *Set) Rows() int {
 		return len(s.Triples.Rows)
 	}
 	return 0
+}
+
+// SpellNotices returns Notices with each field of Options as spell writes it, for a program
+// that has other names for them. value is what the notice advises for the field, or empty.
+func (s *Set) SpellNotices(spell func(option, value string) string) (notices []string) {
+	for _, notice := range s.notices {
+		notices = append(notices, advice.Spell(notice.Err(), spell))
+	}
+	return notices
 }
 
 // Close releases the file behind a memory-mapped Set. Dense must not be used afterwards.

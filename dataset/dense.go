@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"math"
 	"slices"
 
@@ -11,7 +10,7 @@ import (
 // exactValues is how many values are held in float64 before float32 takes over.
 const exactValues = 1 << 20
 
-var errTooLarge = errors.New("too large for the precision; give it in larger units, or pass --dtype f64")
+var errTooLarge = errorf("too large for the precision; give it in larger units, or pass %v", inFloat64)
 
 // denseRows holds rows between loading and scaling, in the working precision.
 //

@@ -49,7 +49,7 @@ func (r *reading) openTable(text *lines, comments []string) (*table, error) {
 	head := newRecords(text.over(sample), delimiter).head()
 	if len(head) == 0 {
 		if t.next() {
-			return nil, errorAt(t.first, "the first row of data lies too far down, or is too long, to be recognised; pass --skip-lines")
+			return nil, errorAt(t.first, "the first row of data lies too far down, or is too long, to be recognised; pass %v", option("SkipLines"))
 		}
 		return t, nil
 	}

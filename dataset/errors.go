@@ -6,17 +6,22 @@ import (
 	"io/fs"
 	"strconv"
 	"strings"
+
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // Error reports bad input or bad options.
 type Error struct {
-	File string
-	Line int // from 1; 0 when the cause is not on one line
+	File string // empty when the cause is not in one file
+	Line int    // from 1; 0 when the cause is not on one line
 	Err  error
 }
 
 func (e *Error) Error() string {
-	if e.Line > 0 {
+	switch {
+	case e.File == "":
+		return fmt.Sprint(e.Err)
+	case e.Line > 0:
 		return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
 	}
 	return fmt.Sprintf("%s: %v", e.File, e.Err)
@@ -25,9 +30,25 @@ func (e *Error) Error() string {
 // Unwrap returns the cause.
 func (e *Error) Unwrap() error { return e.Err }
 
+// OptionError is the cause of an [Error] that blames or advises fields of [Options].
+// Its method Options lists them, and Spell writes the message with other names for them.
+type OptionError = advice.Error
+
+var (
+	option       = advice.In("Options")
+	inFloat64    = advice.Option{Name: "DType", Value: "f64", Words: "Options{DType: device.Float64}"}
+	textLabels   = option("Categorical", []string{"labels"})
+	orTextLabels = errorf(", or %v if they are text", textLabels)
+
+	errSharedStream = errors.New("ranks cannot share a stream; give them a file")
+)
+
+// errorf is fmt.Errorf for a message that may name options.
+func errorf(format string, args ...any) error { return advice.Wrap(format, args...) }
+
 // errorAt leaves the file's name to inFile.
 func errorAt(line int, format string, args ...any) error {
-	return &Error{Line: line, Err: fmt.Errorf(format, args...)}
+	return &Error{Line: line, Err: errorf(format, args...)}
 }
 
 // inFile makes err an *Error, and names the file unless it names one already.

@@ -44,7 +44,7 @@ func (r *reading) buildFeatures(set *Set, whole findings) error {
 		}
 	}
 	if err := checkDenseSize(r.dense.rows, p.Width, r.dense.rows*r.dense.width); err != nil {
-		return fmt.Errorf("%w; pass --ignore for the column with the most categories", err)
+		return errorf("%w; pass %v for the column with the most categories", err, option("Ignore"))
 	}
 	if r.opts.DType == device.Float32 && p.Layout == Dense {
 		return fillSet[float32](set, r.dense, encoder, divisor)
@@ -58,7 +58,7 @@ func (r *reading) buildFeatures(set *Set, whole findings) error {
 // densify replaces sparse rows by dense ones.
 func (r *reading) densify(m *sparse.Matrix) error {
 	if err := checkDenseSize(m.Rows(), m.Cols, len(m.Values)); err != nil {
-		return fmt.Errorf("%w; use --model linear, which keeps it sparse", err)
+		return errorf("%w; use %v, which keeps it sparse", err, option("Layout", Sparse))
 	}
 	r.dense = r.newDenseRows(m.Cols)
 	row := make([]float64, m.Cols)

@@ -39,7 +39,8 @@ func (r *reading) findHeader(t *table, head []record, comments []string) (int, e
 		return 0, s.misfitError(row)
 	}
 	if top > 0 && t.width == 2 && t.delimiter[0] == ',' && r.opts.Delimiter == "" && s.allWhole(top) {
-		return 0, errorAt(head[top].line, "this may be two columns under a title, or one with decimal commas; pass --delimiter comma or --decimal comma")
+		return 0, errorAt(head[top].line, "this may be two columns under a title, or one with decimal commas; pass %v or %v",
+			option("Delimiter", "comma"), option("Decimal", "comma"))
 	}
 	if len(comments) > 0 && r.opts.Header == "" {
 		s.takeCommentAsHeader(comments[len(comments)-1])
@@ -48,8 +49,8 @@ func (r *reading) findHeader(t *table, head []record, comments []string) (int, e
 }
 
 func (s *headerSearch) misfitError(row record) error {
-	return errorAt(row.line, "this line has %s, but the rows have %d; pass --skip-lines %d if it is a title, or check --delimiter and --decimal",
-		counted(len(row.fields), "field"), s.table.width, row.line)
+	return errorAt(row.line, "this line has %s, but the rows have %d; pass %v if it is a title, or check %v and %v",
+		counted(len(row.fields), "field"), s.table.width, option("SkipLines", row.line), option("Delimiter"), option("Decimal"))
 }
 
 // findNumericColumns judges by the later rows, which are surely data.
@@ -175,7 +176,7 @@ func (s *headerSearch) choose(top int) (int, error) {
 }
 
 func (s *headerSearch) ambiguous(i int, reason string) error {
-	return errorAt(s.head[i].line, "this row may be a header or data: %s; pass --header yes or --header no", reason)
+	return errorAt(s.head[i].line, "this row may be a header or data: %s; pass %v or %v", reason, option("Header", "yes"), option("Header", "no"))
 }
 
 // recurrences counts the text columns, and those in which row i's value occurs again.
@@ -217,7 +218,7 @@ func (s *headerSearch) chooseAmongText(i int) (int, error) {
 	case len(below) == 0 && s.stored == nil:
 		return i, nil
 	case recurring == 0 && s.columnsRepeat(below) && (len(below) >= enoughRows || s.table.width > 1):
-		s.notice("took line %d for a header; if it is data, pass --header no", s.head[i].line)
+		s.notice("took line %d for a header; if it is data, pass %v", s.head[i].line, option("Header", "no"))
 		return i, nil
 	}
 	return 0, s.ambiguous(i, "no column holds numbers")

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/npy"
 )
 
@@ -146,12 +147,15 @@ func runExamples(t *testing.T, read func(string, Options) (*Set, error), example
 			if got := summary(must(t)(set, err)); got != e.want {
 				t.Errorf("got  %s\nwant %s\nnotices %q", got, e.want, set.Notices)
 			}
-			if notices := strings.Join(set.Notices, "\n"); !strings.Contains(notices, e.notice) {
+			if notices := strings.Join(set.SpellNotices(asPair), "\n"); !strings.Contains(notices, e.notice) {
 				t.Errorf("no notice of %q in %q", e.notice, notices)
 			}
 		})
 	}
 }
+
+// asPair spells an option as "Header=yes", or "Header=" if no value is advised.
+func asPair(option, value string) string { return option + "=" + value }
 
 func wantError(t testing.TB, err error, parts ...string) {
 	t.Helper()
@@ -159,8 +163,8 @@ func wantError(t testing.TB, err error, parts ...string) {
 		t.Fatalf("got %v, want an *Error that names its file and says %q", err, parts)
 	}
 	for _, part := range parts {
-		if !strings.Contains(err.Error(), part) {
-			t.Errorf("%q does not say %q", err, part)
+		if message := advice.Spell(err, asPair); !strings.Contains(message, part) {
+			t.Errorf("%q does not say %q", message, part)
 		}
 	}
 }

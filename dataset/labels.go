@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/localmin/localmin/internal/npy"
@@ -24,7 +23,7 @@ type labelFile struct {
 // only if the data is not a table.
 func (r *reading) loadLabels() error {
 	if r.opts.Labels == "-" && r.input.name == stdinName {
-		return errors.New("the data and --labels cannot both come from standard input")
+		return errorf("the data and %v cannot both come from standard input", option("Labels"))
 	}
 	opts := Options{
 		Target: r.opts.Target, Decimal: r.opts.Decimal, Encoding: r.opts.Encoding,
@@ -38,7 +37,7 @@ func (r *reading) loadLabels() error {
 	}
 	in := fileInput(r.opts.Labels, r.opts.Stdin)
 	if r.opts.Split && !in.repeatable {
-		return inFile(in.name, errors.New("ranks cannot share a stream; give them a file"))
+		return inFile(in.name, errSharedStream)
 	}
 	return r.loadLabelsWith(in, opts, (*reading).load)
 }
@@ -84,11 +83,11 @@ func (l *labelFile) checkCount() error {
 	if l.total == r.total {
 		return nil
 	}
-	hint := "they must match"
+	err := fmt.Errorf("it has %s for the %s of %s; they must match", counted(l.total, "label"), counted(r.total, "row"), r.input.name)
 	if l.total == r.total+1 || l.total == r.total-1 {
-		hint += "; if a first row was misjudged, pass --header yes or --header no"
+		err = errorf("%w; if a first row was misjudged, pass %v or %v", err, option("Header", "yes"), option("Header", "no"))
 	}
-	return inFile(l.name, fmt.Errorf("it has %s for the %s of %s; %s", counted(l.total, "label"), counted(r.total, "row"), r.input.name, hint))
+	return inFile(l.name, err)
 }
 
 // align returns the labels of the rows that were kept.
@@ -130,7 +129,7 @@ func (r *reading) loadLabelArray(a *array) error {
 			return nil
 		}
 		if !r.opts.AllowUnlabelled {
-			return fmt.Errorf("the label of row %d is missing or not finite; fix it or pass --drop-incomplete", row)
+			return errorf("the label of row %d is missing or not finite; fix it or pass %v", row, option("DropIncomplete"))
 		}
 		r.targets.addMissing()
 		return nil

@@ -82,7 +82,8 @@ func (r *reading) beginSparse(format string, rows int) error {
 		return errors.New("this holds sparse rows, but the model needs rating triples or a Matrix Market file")
 	case len(r.opts.Ignore) > 0, slices.ContainsFunc(r.opts.Categorical, func(name string) bool { return name != "labels" }),
 		r.opts.ownTargets() && r.opts.Target != "":
-		return errors.New("sparse rows have no columns for --target, --ignore or --categorical to pick; use --labels, --target none or --categorical labels")
+		return errorf("sparse rows have no columns for %v, %v or %v to pick; use %v, %v or %v",
+			option("Target"), option("Ignore"), option("Categorical"), option("Labels"), option("Target", "none"), textLabels)
 	}
 	r.found.Sparse, r.sparse = true, &sparseRows{}
 	return r.begin(format, rows)
@@ -107,11 +108,11 @@ func (l *libsvmLoader) addRow(label, pairs []byte) error {
 			l.row = append(l.row, entry{int32(index), value})
 		case isValue && string(word[:colon]) == "qid":
 		case isIndex && isPlainNumber(text):
-			return errorAt(line, "%s has the wrong decimal mark; fix the row or pass --decimal", quote(word))
+			return errorAt(line, "%s has the wrong decimal mark; fix the row or pass %v", quote(word), option("Decimal"))
 		case isIndex && colon < len(word):
 			return l.incomplete(line, fmt.Sprintf("feature %d holds %s, not a number", index, quote(text)), "")
 		default:
-			return errorAt(line, "%s is not index:value; fix the row, or pass --format table if this is not LIBSVM text", quote(word))
+			return errorAt(line, "%s is not index:value; fix the row, or pass %v if this is not LIBSVM text", quote(word), option("Format", "table"))
 		}
 	}
 	if !sorted {
@@ -152,11 +153,12 @@ func (l *libsvmLoader) addLabel(label []byte) (kept bool, err error) {
 	case l.opts.AllowUnlabelled && isNoNumber(label):
 		l.targets.addMissing()
 	case len(label) == 0:
-		return false, l.incomplete(line, "the row has no label", ", or --target none")
+		return false, l.incomplete(line, "the row has no label", errorf(", or %v", option("Target", noTarget)))
 	case bytes.ContainsRune(label, ','):
-		return false, errorAt(line, "the label %s is a list, but a row takes one; pass --categorical labels to make each list a class, or --decimal comma", quote(label))
+		return false, errorAt(line, "the label %s is a list, but a row takes one; pass %v to make each list a class, or %v",
+			quote(label), textLabels, option("Decimal", "comma"))
 	default:
-		return false, l.incomplete(line, fmt.Sprintf("the label is %s, not a number", quote(label)), ", or --categorical labels if they are text")
+		return false, l.incomplete(line, fmt.Sprintf("the label is %s, not a number", quote(label)), orTextLabels)
 	}
 	return true, nil
 }

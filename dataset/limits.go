@@ -14,7 +14,7 @@ const (
 	// more than fewCategories and over half as many as it has rows.
 	fewCategories   = 32
 	usualCategories = 1000
-	maxCategories   = 1 << 16 // with --categorical
+	maxCategories   = 1 << 16 // with Options.Categorical
 	maxWords        = 1 << 24 // in new data; float32 holds their numbers exactly
 
 	maxNumericClasses = 1 << 16

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"unicode/utf8"
@@ -46,7 +45,7 @@ func newLines(r *bufio.Reader, name string) (*lines, error) {
 		named, err := htmlindex.Get(name)
 		if err != nil {
 			if named, err = htmlindex.Get(string(bytes.ReplaceAll([]byte(name), []byte("-"), nil))); err != nil {
-				return nil, fmt.Errorf("--encoding is %q; use a name such as utf-8, utf-16le, windows-1250 or shift_jis", name)
+				return nil, errorf("%v is %q; use a name such as utf-8, utf-16le, windows-1250 or shift_jis", option("Encoding"), name)
 			}
 		}
 		if chosen == nil {
@@ -176,7 +175,7 @@ func (l *lines) decode() {
 		l.legacy, l.line = true, validText(l.line)
 	}
 	if l.legacy && (l.unicode || l.strict) {
-		l.err = errorAt(l.number, "the file mixes UTF-8 with another encoding; fix the text, or name the other with --encoding")
+		l.err = errorAt(l.number, "the file mixes UTF-8 with another encoding; fix the text, or name the other with %v", option("Encoding"))
 	}
 }
 

@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 )
@@ -46,7 +45,7 @@ func (r *reading) moveTargetLast(h heading, free []int) []int {
 		target := free[i]
 		free = append(slices.Delete(free, i, i+1), target)
 	}
-	r.notice("took %s for the target; if that is wrong, pass --target", h.label(free[len(free)-1]))
+	r.notice("took %s for the target; if that is wrong, pass %v", h.label(free[len(free)-1]), option("Target"))
 	return free
 }
 
@@ -80,8 +79,8 @@ func (r *reading) matchByName(h heading, want []Column, free []int) ([]int, erro
 		}
 	}
 	if len(lacking) > 0 {
-		return nil, fmt.Errorf("the model needs %s, but the columns are %s; rename them, or pass --skip-lines 1 --header no to match by position",
-			quoteList(lacking), quoteList(h.names))
+		return nil, errorf("the model needs %s, but the columns are %s; rename them, or pass %v %v to match by position",
+			quoteList(lacking), quoteList(h.names), option("SkipLines", 1), option("Header", "no"))
 	}
 	for _, column := range unused {
 		extra = append(extra, h.names[column])
@@ -110,14 +109,14 @@ func (r *reading) matchByPosition(want []Column, free []int, targetTaken bool) (
 			continue
 		}
 		if found != nil && !slices.Equal(found, places) {
-			return nil, errors.New("there are no names to match by, and the missing column could be the target or the ignored one; " +
-				"add a header, or pass --target with its number or --target none")
+			return nil, errorf("there are no names to match by, and the missing column could be the target or the ignored one; "+
+				"add a header, or pass %v with its number or %v", option("Target"), option("Target", "none"))
 		}
 		found = places
 	}
 	if found == nil {
-		return nil, fmt.Errorf("there are %s, but the model takes %d, and perhaps a target; pass --ignore for any others",
-			counted(len(free), "column"), len(featureColumns(want)))
+		return nil, errorf("there are %s, but the model takes %d, and perhaps a target; pass %v for any others",
+			counted(len(free), "column"), len(featureColumns(want)), option("Ignore"))
 	}
 	return found, nil
 }

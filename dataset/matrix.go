@@ -27,7 +27,7 @@ func (r *reading) beginNumbers(format string, shape []int) (*numberSink, error) 
 	case r.opts.Layout == Ratings:
 		return nil, errors.New("this is an array, but the model needs rating triples as text, or a Matrix Market file")
 	case r.opts.Format != "":
-		return nil, fmt.Errorf("--format is %s, but the file marks itself as %s; leave the flag out", r.opts.Format, format)
+		return nil, errorf("%v is %s, but the file marks itself as %s; leave it out", option("Format"), r.opts.Format, format)
 	}
 	s := &numberSink{reading: r, width: product(shape[1:])}
 	if s.width == 0 {
@@ -63,7 +63,8 @@ func (s *numberSink) pickColumns() (err error) {
 	case s.stored != nil && (s.found.Shape != nil || s.width > maxColumns) && s.stored.Width != s.width:
 		return widthError(s.width, s.stored.Width)
 	case s.found.Shape != nil || s.width > maxColumns:
-		return errors.New("these samples have no columns for --target, --ignore or --categorical to pick; give the targets with --labels")
+		return errorf("these samples have no columns for %v, %v or %v to pick; give the targets with %v",
+			option("Target"), option("Ignore"), option("Categorical"), option("Labels"))
 	}
 	if s.plan, err = s.planColumns(heading{width: s.width}); err != nil {
 		return err

@@ -198,7 +198,7 @@ func (m *market) parseCell(place cell, lenient bool) (cell, error) {
 			place.value, ok = parsePlain(bytes.Replace(bytes.ToLower(text), []byte("d"), []byte("e"), 1), '.')
 		}
 		if !ok && (!lenient || !isNoNumber(text)) {
-			return cell{}, errorAt(line, "the value %s is not a finite number; fix the row, or pass --drop-incomplete for nan and inf", quote(text))
+			return cell{}, errorAt(line, "the value %s is not a finite number; fix the row, or pass %v for nan and inf", quote(text), option("DropIncomplete"))
 		}
 		if !ok {
 			place.value = math.NaN()

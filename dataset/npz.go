@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/npy"
 )
 
@@ -32,13 +33,13 @@ func (r *reading) loadArchive(src *source) error {
 		return err
 	}
 	if r.into != nil {
-		name, err := z.choose("--target", r.opts.Target, func(h npy.Header) bool { return len(h.Shape) > 0 && isLabelShape(h, h.Shape[0]) })
+		name, err := z.choose(option("Target"), r.opts.Target, func(h npy.Header) bool { return len(h.Shape) > 0 && isLabelShape(h, h.Shape[0]) })
 		if err != nil {
 			return err
 		}
 		return z.with(name, r.loadLabelArray)
 	}
-	features, err := z.choose("--array", r.opts.Array, func(h npy.Header) bool { return len(h.Shape) > 1 && product(h.Shape[1:]) > 1 })
+	features, err := z.choose(option("Array"), r.opts.Array, func(h npy.Header) bool { return len(h.Shape) > 1 && product(h.Shape[1:]) > 1 })
 	if err != nil {
 		return err
 	}
@@ -103,20 +104,20 @@ func (z *archive) matching(suits func(npy.Header) bool) []string {
 	})
 }
 
-// choose returns the array that the flag names, or else the only one that suits.
-func (z *archive) choose(flag, name string, suits func(npy.Header) bool) (string, error) {
+// choose returns the array that the option names, or else the only one that suits.
+func (z *archive) choose(by advice.Option, name string, suits func(npy.Header) bool) (string, error) {
 	candidates := z.matching(suits)
 	switch {
 	case name != "" && slices.Contains(z.Names(), name):
 		return name, nil
 	case name != "":
-		return "", fmt.Errorf("%s is %s, but the arrays are %s", flag, quote(name), quoteList(z.Names()))
+		return "", errorf("%v is %s, but the arrays are %s", by, quote(name), quoteList(z.Names()))
 	case len(z.Names()) == 1:
 		return z.Names()[0], nil
 	case len(candidates) == 1:
 		return candidates[0], nil
 	}
-	return "", fmt.Errorf("there are several arrays: %s; choose one with %s", quoteList(z.Names()), flag)
+	return "", errorf("there are several arrays: %s; choose one with %v", quoteList(z.Names()), by)
 }
 
 // chooseLabels returns the array of targets, or "" if there is none.
@@ -126,7 +127,7 @@ func (r *reading) chooseLabels(z *archive, features string) (string, error) {
 	case !r.opts.ownTargets() || len(shape) == 0, isNumber && !slices.Contains(z.Names(), r.opts.Target):
 		return "", nil
 	case r.opts.Target != "":
-		return z.choose("--target", r.opts.Target, func(npy.Header) bool { return true })
+		return z.choose(option("Target"), r.opts.Target, func(npy.Header) bool { return true })
 	}
 	candidates := z.matching(func(h npy.Header) bool { return isLabelShape(h, shape[0]) })
 	candidates = slices.DeleteFunc(candidates, func(name string) bool { return name == features })
@@ -136,5 +137,5 @@ func (r *reading) chooseLabels(z *archive, features string) (string, error) {
 	case 1:
 		return candidates[0], nil
 	}
-	return "", fmt.Errorf("the targets could be any of %s; choose one with --target, or pass --target none", quoteList(candidates))
+	return "", errorf("the targets could be any of %s; choose one with %v, or pass %v", quoteList(candidates), option("Target"), option("Target", "none"))
 }

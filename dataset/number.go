@@ -170,14 +170,15 @@ func (s *numberStyle) parse(text []byte) (float64, bool) {
 }
 
 // misfit says why text, which looks numeric, could not be read, and what to do.
-func (s *numberStyle) misfit(text []byte) string {
+func (s *numberStyle) misfit(text []byte) error {
+	point, comma := option("Decimal", "point"), option("Decimal", "comma")
 	switch shown, ambiguous := markShown(text); {
 	case ambiguous:
-		return "which may mark decimals or thousands; pass --decimal point or --decimal comma"
+		return errorf("which may mark decimals or thousands; pass %v or %v", point, comma)
 	case shown == ',':
-		return "but numbers are being read with a decimal point; fix the row or pass --decimal comma"
+		return errorf("but numbers are being read with a decimal point; fix the row or pass %v", comma)
 	case shown == '.':
-		return "but numbers are being read with a decimal comma; fix the row or pass --decimal point"
+		return errorf("but numbers are being read with a decimal comma; fix the row or pass %v", point)
 	}
-	return "which is not a plain number in range; rewrite it, or pass --categorical or --ignore for the column"
+	return errorf("which is not a plain number in range; rewrite it, or pass %v or %v for the column", option("Categorical"), option("Ignore"))
 }

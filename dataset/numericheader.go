@@ -19,7 +19,7 @@ func (s *headerSearch) chooseAmongNumbers(i int) (int, error) {
 	case counts && (texts > 0 && (numbers > 1 || first == 0) || indexed && s.firstColumnCounts(i+1)):
 		return i, nil
 	case counts && (numbers >= 3 && s.allFractional(i+1) || numbers >= 2 && first == 0 && s.namesTextColumns(i)):
-		s.notice("took line %d for a header, since its numbers count up; if it is data, pass --header no", row.line)
+		s.notice("took line %d for a header, since its numbers count up; if it is data, pass %v", row.line, option("Header", "no"))
 		return i, nil
 	case counts && numbers >= 3 && (first == 0 && numbers > 3 || first >= 1900) && !s.anyCountsUp(i+1):
 		return 0, s.ambiguous(i, "its numbers count up, as column numbers and years do")
@@ -28,7 +28,7 @@ func (s *headerSearch) chooseAmongNumbers(i int) (int, error) {
 	case s.standsApart(i):
 		return 0, s.ambiguous(i, "its numbers are in order, as wavelengths or times are, and unlike those below")
 	case counts && first == 0 && numbers == s.table.width && numbers > 1 && !s.anyCountsUp(i+1):
-		s.notice("took line %d for data; if it numbers the columns, pass --header yes", row.line)
+		s.notice("took line %d for data; if it numbers the columns, pass %v", row.line, option("Header", "yes"))
 	}
 	return -1, nil
 }

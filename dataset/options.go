@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -34,8 +33,7 @@ const (
 )
 
 // Options says how to read. The zero value recognises everything from the
-// content, as does "auto" in a field with a list of names. Errors speak of a
-// field by its flag in the localmin command: SkipLines is --skip-lines.
+// content, as does "auto" in a field with a list of names.
 //
 // A column is given by its name, in any letter case, or by its number: 1 is the
 // first and −1 the last.
@@ -127,17 +125,17 @@ func (o *Options) normalise() error {
 		}
 	}
 	for _, choice := range []struct {
-		flag  string
+		field string
 		value *string
 		names []string
 	}{
 		{"Layout", &o.Layout, []string{Dense, Sparse, Ratings}},
-		{"--scale", &o.Scale, []string{scaleNone, scaleCenter, scaleStandard}},
-		{"--format", &o.Format, []string{formatTable, formatLIBSVM, formatTriples}},
-		{"--header", &o.Header, []string{"yes", "no"}},
-		{"--delimiter", &o.Delimiter, slices.Sorted(maps.Keys(delimiters))},
-		{"--decimal", &o.Decimal, []string{"point", "comma"}},
-		{"--index-base", &o.IndexBase, []string{"0", "1"}},
+		{"Scale", &o.Scale, []string{scaleNone, scaleCenter, scaleStandard}},
+		{"Format", &o.Format, []string{formatTable, formatLIBSVM, formatTriples}},
+		{"Header", &o.Header, []string{"yes", "no"}},
+		{"Delimiter", &o.Delimiter, slices.Sorted(maps.Keys(delimiters))},
+		{"Decimal", &o.Decimal, []string{"point", "comma"}},
+		{"IndexBase", &o.IndexBase, []string{"0", "1"}},
 	} {
 		switch name := strings.ToLower(*choice.value); {
 		case name == "" || name == "auto":
@@ -145,7 +143,7 @@ func (o *Options) normalise() error {
 		case slices.Contains(choice.names, name):
 			*choice.value = name
 		default:
-			return fmt.Errorf("%s is %q; choose from auto, %s", choice.flag, *choice.value, strings.Join(choice.names, ", "))
+			return errorf("%v is %q; choose from auto, %s", option(choice.field), *choice.value, strings.Join(choice.names, ", "))
 		}
 	}
 	if strings.EqualFold(o.Encoding, "auto") {
@@ -153,15 +151,15 @@ func (o *Options) normalise() error {
 	}
 	switch {
 	case o.DType != device.Float32 && o.DType != device.Float64:
-		return fmt.Errorf("--dtype is %v; choose from f32, f64", o.DType)
+		return errorf("%v is %v; choose device.Float32 or device.Float64", option("DType"), o.DType)
 	case o.SkipLines < 0:
-		return fmt.Errorf("--skip-lines is %d; it cannot be negative", o.SkipLines)
+		return errorf("%v is %d; it cannot be negative", option("SkipLines"), o.SkipLines)
 	case o.Width < 0 || o.Width > maxSparseWidth:
-		return fmt.Errorf("--width is %d; it must be from 1 to %d", o.Width, maxSparseWidth)
+		return errorf("%v is %d; it must be from 1 to %d", option("Width"), o.Width, maxSparseWidth)
 	case o.Divisor < 0 || !numeric.Finite(o.Divisor):
-		return fmt.Errorf("--divisor is %v; it must be a positive number", o.Divisor)
+		return errorf("%v is %v; it must be a positive number", option("Divisor"), o.Divisor)
 	case o.Labels != "" && o.Target == noTarget:
-		return fmt.Errorf("--labels gives targets and --target %s forbids them; pass only one", noTarget)
+		return errorf("%v gives targets and %v forbids them; pass only one", option("Labels"), option("Target", noTarget))
 	}
 	return nil
 }

@@ -35,7 +35,7 @@ func TestNewTables(t *testing.T) {
 		{name: "targets needed", text: "a,b,k,y\n5,6,p,\n", want: `error: column "y" is empty`},
 		{name: "all columns by position", text: "9,5,6,q,u\n", want: "[5 6 0 1] | [u]"},
 		{name: "features by position", text: "5,6,q\n", want: "[5 6 0 1] | []"},
-		{name: "one column short", text: "9,5,6,q\n", want: "error: --target none"},
+		{name: "one column short", text: "9,5,6,q\n", want: "error: Target=none"},
 		{name: "short of the target", text: "9,5,6,q\n", opts: Options{Target: "none"}, want: "[5 6 0 1] | []"},
 		{name: "short of the id", text: "5,6,q,u\n", opts: Options{Target: "4"}, want: "[5 6 0 1] | [u]"},
 		{name: "too few", text: "5,6\n", want: "error: the model takes 3"},
@@ -56,7 +56,7 @@ func TestNewSparseRows(t *testing.T) {
 		{name: "wider", text: "1 1:5 4:1 9:1\n0 7:1\n1 3:2\n", want: "[5 0 0 0 0 0 0 0 2] | [1 0 1]", notice: "3 values with an index past the 3 features"},
 		{name: "labels only", text: "1\n0\n", want: "[0 0 0 0 0 0] | [1 0]"},
 		{name: "no labels", text: "2:5\n", opts: Options{AllowUnlabelled: true}, want: "[0 5 0] | []"},
-		{name: "another base", text: "1 0:5\n", want: "error: :1: … --index-base 0"},
+		{name: "another base", text: "1 0:5\n", want: "error: :1: … IndexBase=0"},
 		{name: "another base declared", text: "1 0:5\n", opts: Options{IndexBase: "0"}, want: "[5 0 0] | [1]"},
 		{name: "a table", text: "4,0,6,1\n", want: "[4 0 6] | [1]", notice: "column 4 for the target"},
 	})
@@ -69,13 +69,13 @@ func TestNewImages(t *testing.T) {
 	runExamples(t, trained(t, idxFile("abcdef", 1, 2, 3), Options{}), []example{
 		{name: "IDX", text: idxFile("\xff\x00\x00\x00\x00\x33", 1, 2, 3), want: "[1 0 0 0 0 0.2] | []"},
 		{name: "table with the label first", text: "label,a,b,c,d,e,f\n7,255,0,0,0,0,51\n", want: "[1 0 0 0 0 0.2] | [7]"},
-		{name: "divided already", text: "1,0,0,0,0,0.2\n", want: "error: --divisor 1"},
+		{name: "divided already", text: "1,0,0,0,0,0.2\n", want: "error: Divisor=1"},
 		{name: "declared divided", text: "1,0,0,0,0,0.2\n", opts: Options{Divisor: 1}, want: "[1 0 0 0 0 0.2] | []"},
 		{name: "transposed", text: idxFile("abcdef", 1, 3, 2), want: "error: trained on [2 3]"},
 		{name: "another size", text: idxFile("abcd", 1, 1, 4), want: "error: 4 values"},
 	})
 	runExamples(t, trained(t, smallArray, Options{}), []example{
-		{name: "IDX for another kind of model", text: idxFile("abc", 1, 3), want: "error: --divisor 255"},
+		{name: "IDX for another kind of model", text: idxFile("abc", 1, 3), want: "error: Divisor=255"},
 	})
 }
 

@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"syscall"
+
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // Group is a set of processes, or ranks, that share the rows of one data set.
@@ -36,7 +39,8 @@ type envelope[T any] struct {
 
 	File    string
 	Line    int
-	Failure string
+	Failure advice.Message
+	Errno   syscall.Errno // so that fs.ErrNotExist and the like match on every rank
 }
 
 // agree returns every rank's value or, on all ranks alike, the lowest rank's error.
@@ -50,7 +54,8 @@ func agree[T any](r *reading, value T, failure error) ([]T, error) {
 	}
 	own := envelope[T]{Value: value}
 	if located, ok := errors.AsType[*Error](failure); ok {
-		own = envelope[T]{File: located.File, Line: located.Line, Failure: located.Err.Error()}
+		own = envelope[T]{File: located.File, Line: located.Line, Failure: advice.MessageOf(located.Err)}
+		own.Errno, _ = errors.AsType[syscall.Errno](failure)
 	}
 	var message bytes.Buffer
 	if gob.NewEncoder(&message).Encode(own) != nil {
@@ -62,14 +67,14 @@ func agree[T any](r *reading, value T, failure error) ([]T, error) {
 	}
 	values := make([]T, len(messages))
 	for rank, message := range messages {
-		var received envelope[T]
-		if err := gob.NewDecoder(bytes.NewReader(message)).Decode(&received); err != nil {
+		var e envelope[T]
+		if err := gob.NewDecoder(bytes.NewReader(message)).Decode(&e); err != nil {
 			return nil, groupError{fmt.Errorf("rank %d's account of its data is unreadable: %w", rank, err)}
 		}
-		if received.Failure != "" {
-			return nil, &Error{File: received.File, Line: received.Line, Err: errors.New(received.Failure)}
+		if e.Failure.Format != "" {
+			return nil, &Error{File: e.File, Line: e.Line, Err: fmt.Errorf("%w%.0w", e.Failure.Err(), e.Errno)}
 		}
-		values[rank] = received.Value
+		values[rank] = e.Value
 	}
 	return values, nil
 }
@@ -80,7 +85,7 @@ type findings struct {
 	File    string
 	Format  string // empty for a file with no content
 	Rows    int
-	Notices []string
+	Notices []advice.Message
 
 	Dropped   int
 	FirstDrop string
@@ -107,7 +112,7 @@ func mergeFindings(ranks []findings, oneFile, mayBeEmpty bool) (findings, error)
 	if first < 0 {
 		for _, f := range ranks {
 			if f.Dropped > 0 {
-				return f, inFile(f.File, fmt.Errorf("every row is incomplete (%s); fix the file, or pass --ignore for that column", f.FirstDrop))
+				return f, inFile(f.File, errorf("every row is incomplete (%s); fix the file, or pass %v for that column", f.FirstDrop, option("Ignore")))
 			}
 		}
 		if first = slices.IndexFunc(ranks, func(f findings) bool { return f.Format != "" }); first < 0 || !mayBeEmpty {
@@ -127,13 +132,13 @@ func mergeFindings(ranks []findings, oneFile, mayBeEmpty bool) (findings, error)
 	return whole, nil
 }
 
-func mergeNotices(ranks []findings) (notices []string) {
+func mergeNotices(ranks []findings) (notices []advice.Message) {
 	dropped, first := 0, findings{}
 	known := make(map[string]bool)
 	for _, f := range ranks {
 		for _, notice := range f.Notices {
-			if !known[notice] {
-				known[notice], notices = true, append(notices, notice)
+			if text := notice.Err().Error(); !known[text] {
+				known[text], notices = true, append(notices, notice)
 			}
 		}
 		if dropped == 0 {
@@ -142,7 +147,7 @@ func mergeNotices(ranks []findings) (notices []string) {
 		dropped += f.Dropped
 	}
 	if dropped > 0 {
-		notices = append(notices, fmt.Sprintf("%s: dropped %s, starting with %s", first.File, counted(dropped, "incomplete row"), first.FirstDrop))
+		notices = append(notices, noticeOf(first.File, "dropped %s, starting with %s", counted(dropped, "incomplete row"), first.FirstDrop))
 	}
 	return notices
 }
@@ -150,7 +155,7 @@ func mergeNotices(ranks []findings) (notices []string) {
 func (f *findings) absorb(other findings, oneFile bool) error {
 	switch {
 	case f.Format != other.Format || f.Sparse != other.Sparse:
-		return fmt.Errorf("the format is %s here and %s there; convert one, or pass --format", other.Format, f.Format)
+		return errorf("the format is %s here and %s there; convert one, or pass %v", other.Format, f.Format, option("Format"))
 	case f.Width != other.Width || len(f.Columns) != len(other.Columns):
 		return fmt.Errorf("there are %s here and %d there", counted(other.Width, "feature column"), f.Width)
 	case !slices.Equal(f.Shape, other.Shape) || f.Bytes != other.Bytes:
@@ -158,14 +163,15 @@ func (f *findings) absorb(other findings, oneFile bool) error {
 	case (f.Targets == nil) != (other.Targets == nil):
 		return errors.New("only one of them has targets")
 	case oneFile && f.DecimalMark != 0 && other.DecimalMark != 0 && f.DecimalMark != other.DecimalMark:
-		return errors.New("some have decimal points and some commas; fix the file, or pass --decimal")
+		return errorf("some have decimal points and some commas; fix the file, or pass %v", option("Decimal"))
 	}
 	for i, c := range other.Columns {
 		switch own := &f.Columns[i]; {
 		case own.isNamed() && c.isNamed() && foldName(own.Name) != foldName(c.Name):
 			return fmt.Errorf("column %d is %s here and %s there; put the columns in one order", i+1, quote(c.Name), quote(own.Name))
 		case own.Role != c.Role:
-			return fmt.Errorf("%s has the role %q here and %q there; pass --categorical or --ignore for it", columnLabel(c.Name, i), c.Role, own.Role)
+			return errorf("%s has the role %q here and %q there; pass %v or %v for it",
+				columnLabel(c.Name, i), c.Role, own.Role, option("Categorical"), option("Ignore"))
 		case !own.isNamed():
 			own.Name = c.Name
 		}

@@ -3,6 +3,9 @@ package dataset
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -71,7 +74,8 @@ func wantParts(t *testing.T, whole *Set, parts []*Set, errs []error) {
 	var triples Triples
 	for rank := range parts {
 		part := must(t)(parts[rank], errs[rank])
-		if !reflect.DeepEqual(part.Preparation, parts[0].Preparation) || !slices.Equal(part.Notices, parts[0].Notices) ||
+		if !reflect.DeepEqual(part.Preparation, parts[0].Preparation) || !slices.Equal(part.SpellNotices(asPair), parts[0].SpellNotices(asPair)) ||
+			!slices.Equal(part.Notices, parts[0].Notices) ||
 			!slices.Equal(part.RankRows, parts[0].RankRows) || part.RankRows[rank] != part.Rows() {
 			t.Fatalf("rank %d disagrees:\n%+v\n%+v", rank, part, parts[0])
 		}
@@ -149,16 +153,61 @@ func TestOneRanksErrorIsEveryRanks(t *testing.T) {
 		`:2: column 1 holds "NA"`: {"1,2\n", "3,4\nNA,6\n", "7,8\n"},
 		"2 feature columns here":  {"1,2\n", "3,4,5\n"},
 		`"b" here and "a" there`:  {"a,b,y\n1,2,3\n", "b,a,y\n1,2,3\n"},
-		"--categorical":           {"1,2\n", "p,4\np,5\n"},
+		"Categorical=":            {"1,2\n", "p,4\np,5\n"},
 		"mostly numbers":          {"1,2\n3,4\n5,6\n", "a,y\n7,x\n"},
-		"--format":                {"1,2\n", "1 1:2\n"},
+		"Format=":                 {"1,2\n", "1 1:2\n"},
 		"no rows":                 {"", ""},
-		"--dtype f64":             {"1 1:1\n", "1 1:1e60\n"},
+		"DType=f64":               {"1 1:1\n", "1 1:1e60\n"},
 	} {
 		_, errs := readShards(shards, t, Options{})
 		for _, err := range errs {
 			if wantError(t, err, want); err.Error() != errs[0].Error() {
 				t.Errorf("%q differs from %q", err, errs[0])
+			}
+		}
+	}
+}
+
+func TestAMissingFileMatchesErrNotExistOnEveryRank(t *testing.T) {
+	paths := []string{writeFile(t, "1,2\n"), filepath.Join(t.TempDir(), "absent")}
+	_, errs := onRanks(2, Options{}, func(rank int, opts Options) (*Set, error) { return Read(paths[rank], opts) })
+	for rank, err := range errs {
+		if !errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
+			t.Errorf("rank %d has %#v", rank, err)
+		}
+	}
+}
+
+func TestShareGivesEachRankItsRows(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for name, text := range map[string]string{"all": "1,0\n2,0\n4,1\n", "x00": "1\n2\n", "x01": "4\n", "y0": "0\n0\n", "y1": "1\n", "z0": "", "z1": "", "z2": ""} {
+		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	read := func(labels string, paths ...string) ([]*Set, []error) {
+		return onRanks(2, raw(Options{Labels: labels}), func(rank int, opts Options) (*Set, error) {
+			own, err := opts.Share(opts.Group, paths[rank%len(paths)])
+			if err != nil {
+				return nil, err
+			}
+			return Read(own, opts)
+		})
+	}
+	for path, labels := range map[string]string{"all": "", "x{rank:02}": "y{rank}"} {
+		parts, errs := read(labels, path)
+		wantParts(t, must(t)(Read("all", raw(Options{}))), parts, errs)
+	}
+	for want, c := range map[string][]string{
+		"z2 would be left out":                  {"", "z{rank}"},
+		"both the data and Options.Labels":      {"y0", "x{rank:02}"},
+		"only one of ranks 0 and 1 has {rank}":  {"", "y{rank}", "all"},
+		"is not the same file on ranks 0 and 1": {"", "x00", "x01"},
+	} {
+		_, errs := read(c[0], c[1:]...)
+		for rank, err := range errs {
+			if bad, ok := errors.AsType[*Error](err); !ok || !strings.Contains(bad.Error(), want) {
+				t.Errorf("rank %d has %v; want %q", rank, err, want)
 			}
 		}
 	}

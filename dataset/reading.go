@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/npy"
 )
 
@@ -82,7 +83,7 @@ func (r *reading) runWith(load func() error) (*Set, error) {
 // load recognises the format and collects the rows.
 func (r *reading) load() error {
 	if r.opts.Split && !r.input.repeatable {
-		return errors.New("ranks cannot share a stream; give them a file")
+		return errSharedStream
 	}
 	src, err := r.input.open()
 	if err != nil {
@@ -135,7 +136,7 @@ func (r *reading) loadText(src *source) error {
 		return text.err
 	}
 	if text.legacy {
-		r.notice("the text is not UTF-8, and was read as Windows-1252; if that is wrong, pass --encoding")
+		r.notice("the text is not UTF-8, and was read as Windows-1252; if that is wrong, pass %v", option("Encoding"))
 	}
 	return err
 }
@@ -184,9 +185,10 @@ func (r *reading) nextRow() bool {
 }
 
 // incomplete deals with a fault in the current row: it drops the row, or returns an error.
-func (r *reading) incomplete(line int, fault, otherRemedy string) error {
+// otherRemedy ends that error's message, and is "" or comes from errorf.
+func (r *reading) incomplete(line int, fault string, otherRemedy any) error {
 	if !r.opts.DropIncomplete {
-		return errorAt(line, "%s; fix the row or pass --drop-incomplete%s", fault, otherRemedy)
+		return errorAt(line, "%s; fix the row or pass %v%v", fault, option("DropIncomplete"), otherRemedy)
 	}
 	if line > 0 {
 		fault = fmt.Sprintf("line %d: %s", line, fault)
@@ -263,7 +265,10 @@ func (r *reading) build(set *Set, whole findings) error {
 	if unknown > 0 {
 		r.notice(unknownNotice(p, whole), counted(unknown, "value"))
 	}
-	set.Notices = r.found.Notices
+	set.notices = r.found.Notices
+	for _, notice := range set.notices {
+		set.Notices = append(set.Notices, notice.Err().Error())
+	}
 	return nil
 }
 
@@ -278,7 +283,11 @@ func unknownNotice(p *Preparation, whole findings) string {
 }
 
 func (r *reading) notice(format string, args ...any) {
-	r.found.Notices = append(r.found.Notices, r.found.File+": "+fmt.Sprintf(format, args...))
+	r.found.Notices = append(r.found.Notices, noticeOf(r.found.File, format, args...))
+}
+
+func noticeOf(file, format string, args ...any) advice.Message {
+	return advice.MessageOf(&Error{File: file, Err: errorf(format, args...)})
 }
 
 // release frees whatever did not become part of a Set.

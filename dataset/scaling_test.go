@@ -70,9 +70,9 @@ func TestFloat32KeepsAwkwardColumns(t *testing.T) {
 
 func TestValuesBeyondThePrecision(t *testing.T) {
 	_, err := readText("1e60,0\n2,1\n", Options{Scale: scaleNone})
-	wantError(t, err, "feature 1 of sample 1", "--dtype f64")
+	wantError(t, err, "feature 1 of sample 1", "DType=f64")
 	_, err = readText("1,1e60\n2,1\n", Options{})
-	wantError(t, err, "target", "--dtype f64")
+	wantError(t, err, "target", "DType=f64")
 	_, err = readText("1e300,0\n-1e300,1\n", Options{DType: device.Float64})
 	wantError(t, err, "too large to scale")
 }

@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -22,7 +21,7 @@ func (r *reading) settle(whole findings) (*Preparation, error) {
 		p.Target, p.TextTarget = whole.Targets.Name, whole.Targets.Text
 	}
 	if p.Layout != Dense && p.Scale != scaleNone {
-		return nil, fmt.Errorf("--scale %s does not apply to sparse data, whose zeros must stay zeros; pass --scale none", p.Scale)
+		return nil, errorf("%v does not apply to sparse data, whose zeros must stay zeros; pass %v", option("Scale", p.Scale), option("Scale", "none"))
 	}
 	if p.Layout == Ratings {
 		p.RowIDs, p.ColIDs = whole.Texts[0].distinct(textKey), whole.Texts[1].distinct(textKey)
@@ -45,7 +44,7 @@ func (r *reading) settle(whole findings) (*Preparation, error) {
 		return nil, err
 	}
 	if p.Width < 1 {
-		return nil, errors.New("there are no features; check --target, --ignore and --delimiter")
+		return nil, errorf("there are no features; check %v, %v and %v", option("Target"), option("Ignore"), option("Delimiter"))
 	}
 	if p.Layout == Dense || !whole.Sparse {
 		if err := checkDenseSize(0, p.Width, 0); err != nil {
@@ -106,8 +105,8 @@ func (r *reading) settleCategories(p *Preparation, whole findings) error {
 }
 
 func idColumnError(label string, distinct, rows int) error {
-	return fmt.Errorf("%s holds %d different texts in %d rows, as an id or free text does; "+
-		"pass --ignore to drop it, or --categorical to make each a feature (%d at most)", label, distinct, rows, maxCategories)
+	return errorf("%s holds %d different texts in %d rows, as an id or free text does; "+
+		"pass %v to drop it, or %v to make each a feature (%d at most)", label, distinct, rows, option("Ignore"), option("Categorical"), maxCategories)
 }
 
 // noticeTwins points out values such as "yes" and "Yes.", which may be a slip.
@@ -125,26 +124,27 @@ func (r *reading) noticeTwins(label string, words []string) {
 
 // indexBase returns the LIBSVM index of the first feature.
 func (r *reading) indexBase(whole findings) (int, error) {
-	zeroError := func(format string) error {
-		return &Error{File: whole.ZeroFile, Line: whole.ZeroLine, Err: errors.New("the indices start at 0, " + format)}
+	fromZero := option("IndexBase", "0")
+	zeroError := func(conflict string, options ...any) error {
+		return &Error{File: whole.ZeroFile, Line: whole.ZeroLine, Err: errorf("the indices start at 0, "+conflict, options...)}
 	}
 	switch trained := r.stored != nil && r.stored.Format == formatLIBSVM; {
 	case whole.Format != formatLIBSVM || r.opts.IndexBase == "0":
 		return 0, nil
 	case r.opts.IndexBase == "1" && whole.ZeroLine > 0:
-		return 0, zeroError("but --index-base is 1; fix the row or pass --index-base 0")
+		return 0, zeroError("but %v is 1; fix the row or pass %v", option("IndexBase"), fromZero)
 	case r.opts.IndexBase == "1":
 		return 1, nil
 	case trained && r.stored.IndexBase == 1 && whole.ZeroLine > 0:
-		return 0, zeroError("but the training file was read as starting at 1; if only this file starts at 0, " +
-			"pass --index-base 0, and if both do, fit again with --index-base 0")
+		return 0, zeroError("but the training file was read as starting at 1; if only this file starts at 0, "+
+			"pass %v, and if both do, fit again with %[1]v", fromZero)
 	case trained:
 		return r.stored.IndexBase, nil
 	case whole.ZeroLine > 0:
 		return 0, nil
 	}
 	if whole.IndexBound <= r.opts.Width {
-		r.notice("the indices were taken to start at 1; if they start at 0, pass --index-base 0")
+		r.notice("the indices were taken to start at 1; if they start at 0, pass %v", fromZero)
 	}
 	return 1, nil
 }
@@ -156,11 +156,11 @@ func (r *reading) divisor(p *Preparation, whole findings) (float64, error) {
 	case r.opts.Divisor > 0:
 		return r.opts.Divisor, nil
 	case r.stored != nil && whole.Bytes && p.Divisor == 0:
-		return 0, errors.New("these are IDX bytes, but the model was trained on another kind of file; " +
-			"pass --divisor 255 if its pixels ran from 0 to 1, or --divisor 1 if they ran to 255")
+		return 0, errorf("these are IDX bytes, but the model was trained on another kind of file; "+
+			"pass %v if its pixels ran from 0 to 1, or %v if they ran to 255", option("Divisor", 255), option("Divisor", 1))
 	case r.mayBeDivided(whole) && whole.Greatest > 0 && whole.Greatest <= 1:
-		return 0, errors.New("the model divides pixels by 255, but no value here is above 1; " +
-			"pass --divisor 1 if they are divided already, or else --divisor 255")
+		return 0, errorf("the model divides pixels by 255, but no value here is above 1; "+
+			"pass %v if they are divided already, or else %v", option("Divisor", 1), option("Divisor", 255))
 	}
 	return p.divisor(), nil
 }

@@ -19,10 +19,10 @@ var libsvmExamples = []example{
 	{name: "explicit zero sets the width", text: "1 1:1 3:0\n", want: "[1 0 0] | [1]"},
 	{name: "declared zero-based", text: "1 1:7\n", opts: Options{IndexBase: "0"}, want: "[0 7] | [1]"},
 	{name: "zero-based by its comment", text: "# Column indices are zero-based\n#\n1 1:7\n", want: "[0 7] | [1]"},
-	{name: "declared one-based", text: "1 1:7\n1 0:7\n", opts: Options{IndexBase: "1"}, want: "error: :2: … --index-base 0"},
+	{name: "declared one-based", text: "1 1:7\n1 0:7\n", opts: Options{IndexBase: "1"}, want: "error: :2: … IndexBase=0"},
 	{name: "declared width", text: "1 1:7 5:1\n", opts: Options{Width: 2}, want: "[7 0] | [1]", notice: "1 value with an index past"},
 	{name: "text labels", text: "cat 1:7\ndog 1:8\n", want: "[7 8] | [cat dog]"},
-	{name: "no labels", text: "1:7 2:1\n2:8\n", want: "error: --target none"},
+	{name: "no labels", text: "1:7 2:1\n2:8\n", want: "error: Target=none"},
 	{name: "no labels wanted", text: "1:7 2:1\n2:8\n", opts: Options{Target: "none"}, want: "[7 1 0 8] | []"},
 	{name: "several labels", text: "1,2 1:7\n", want: "error: is a list"},
 	{name: "repeated index", text: "1 2:1 1:1 2:3\n", want: "error: index 2 occurs twice"},
@@ -30,10 +30,10 @@ var libsvmExamples = []example{
 	{name: "cut index", text: "1 1:1\n1 1:1 2", want: "error: :2: … index:value"},
 	{name: "negative index", text: "1 1:1\n1 -1:1\n", want: "error: :2:"},
 	{name: "huge index", text: "1 99999999999999999999999:1\n", want: "error: limit"},
-	{name: "NaN", text: "1 1:nan\n", want: "error: :1: … --drop-incomplete"},
+	{name: "NaN", text: "1 1:nan\n", want: "error: :1: … DropIncomplete="},
 	{name: "NaN dropped", text: "1 9:inf\n0 1:2\n", opts: Options{DropIncomplete: true}, want: "[2] | [0]"},
-	{name: "decimal comma", text: "1 1:0,5\n", want: "error: --decimal"},
-	{name: "out of proportion", text: "1 4000000:1\n" + numberedRows(50, "%[2]d 1:%[1]d\n"), opts: Options{Layout: Dense}, want: "error: --model linear"},
+	{name: "decimal comma", text: "1 1:0,5\n", want: "error: Decimal="},
+	{name: "out of proportion", text: "1 4000000:1\n" + numberedRows(50, "%[2]d 1:%[1]d\n"), opts: Options{Layout: Dense}, want: "error: Layout=sparse"},
 	{name: "times are not pairs", text: "1,2020-01-01 12:30\n2,2020-01-01 12:30\n", want: "[1 2] | [2020-01-01 12:30 2020-01-01 12:30]"},
 	{name: "a table made sparse", text: "1.5,0,2,+1\n0,-3,0,-1\n", opts: Options{Layout: Sparse}, want: twoRows},
 }
@@ -41,9 +41,9 @@ var libsvmExamples = []example{
 func TestLIBSVM(t *testing.T) {
 	runExamples(t, readText, libsvmExamples)
 	_, err := readText("1 1:1\n", Options{Scale: scaleCenter})
-	wantError(t, err, "--scale none")
+	wantError(t, err, "Scale=none")
 	_, err = readText("1 1:1e60\n", Options{})
-	wantError(t, err, "--dtype f64")
+	wantError(t, err, "DType=f64")
 }
 
 const banner = "%%MatrixMarket matrix "
@@ -67,7 +67,7 @@ var marketExamples = []example{
 	{name: "surplus", text: banner + "coordinate real general\n2 2 1\n1 1 1\n2 2 1\n", want: "error: :4: … more than"},
 	{name: "empty rows", text: banner + "coordinate real general\n2000000000 2 1\n1 1 1\n", want: "error: limit on empty rows"},
 	{name: "empty columns", text: banner + "coordinate real general\n2 60000000 1\n1 1 1\n", opts: Options{Layout: Ratings}, want: "error: limit on empty columns"},
-	{name: "infinite", text: banner + "coordinate real general\n2 1 2\n1 1 inf\n2 1 3\n", want: "error: :3: … --drop-incomplete"},
+	{name: "infinite", text: banner + "coordinate real general\n2 1 2\n1 1 inf\n2 1 3\n", want: "error: :3: … DropIncomplete="},
 	{name: "infinite dropped", text: banner + "coordinate real general\n2 1 2\n1 1 inf\n2 1 3\n", opts: Options{DropIncomplete: true}, want: "[3] | []"},
 }
 
@@ -90,9 +90,9 @@ var tripleExamples = []example{
 	{name: "unquoted decimal commas", text: "1,2,3,5\n1,3,4\n4,3,2,5\n", opts: asRatings, want: "error: :2: … 3 fields"},
 	{name: "no rating", text: "a,b,1\nc,d,\n", opts: asRatings, want: "error: :2: column 3 is empty"},
 	{name: "two columns", text: "1,2\n3,4\n", opts: asRatings, want: "error: a row id, a column id and a rating"},
-	{name: "measurements", text: "5.1,3.5,1.4\n4.9,3,1.4\n", opts: asRatings, want: "error: --format triples"},
+	{name: "measurements", text: "5.1,3.5,1.4\n4.9,3,1.4\n", opts: asRatings, want: "error: Format=triples"},
 	{name: "declared triples", text: "5.1,3.5,1.4\n", opts: Options{Format: "triples"}, want: "[5.1/3.5] | [1.4]"},
-	{name: "for another model", text: "1::2::3\n", opts: Options{Layout: Dense}, want: "error: --model completion … --format table"},
+	{name: "for another model", text: "1::2::3\n", opts: Options{Layout: Dense}, want: "error: Layout=ratings … Format=table"},
 	{name: "declared table", text: "1::2::3\n", opts: Options{Format: "table"}, want: "[1 2] | [3]"},
 }
 

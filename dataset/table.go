@@ -1,9 +1,9 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 )
 
 // loadDelimited reads a table, or rating triples.
@@ -17,7 +17,7 @@ func (r *reading) loadDelimited(text *lines, comments []string) error {
 	case r.wantsTriples(t):
 		err = r.loadTriples(t)
 	case r.opts.Layout == Ratings:
-		err = errors.New("--format is table, but the model needs a row, a column and a rating on each line; pass --format triples")
+		err = errorf("%v is table, but the model needs a row, a column and a rating on each line; pass %v", option("Format"), option("Format", "triples"))
 	default:
 		err = r.loadTable(t)
 	}
@@ -28,7 +28,7 @@ func (r *reading) loadDelimited(text *lines, comments []string) error {
 		r.notice("skipped %s that repeated the header", counted(t.headers, "line"))
 	}
 	if t.style.sawGroups {
-		r.notice("numbers have their thousands marked, and were read so; if that is wrong, pass --decimal")
+		r.notice("numbers have their thousands marked, and were read so; if that is wrong, pass %v", option("Decimal"))
 	}
 	r.found.DecimalMark = t.style.mark
 	return err
@@ -55,7 +55,8 @@ func (r *reading) eachRow(t *table, least int, visit func() error) error {
 		case n < least && r.into == nil:
 			err = r.incomplete(t.first, fmt.Sprintf("the row has %s, not %d, so %s is missing", counted(n, "field"), t.width, t.label(n)), "")
 		case n < least || n > t.width && !fits(t.fields, t.width) && (r.triples == nil || t.delimiter[0] == ','):
-			err = errorAt(t.first, "the row has %s, not %d; quote any text that holds the delimiter, or check --delimiter and --decimal", counted(n, "field"), t.width)
+			err = errorAt(t.first, "the row has %s, not %d; quote any text that holds the delimiter, or check %v and %v",
+				counted(n, "field"), t.width, option("Delimiter"), option("Decimal"))
 		default:
 			err = visit()
 		}
@@ -139,7 +140,8 @@ func (l *tableLoader) addRow() error {
 		}
 	}
 	if i := slices.IndexFunc(p.vacant, func(column int) bool { return isFilled(t.fields[column]) }); i >= 0 {
-		return errorAt(t.first, "%s has a value here, but is empty in the rows above; fill it, or pass --ignore %d", t.label(p.vacant[i]), p.vacant[i]+1)
+		return errorAt(t.first, "%s has a value here, but is empty in the rows above; fill it, or pass %v",
+			t.label(p.vacant[i]), option("Ignore", []string{strconv.Itoa(p.vacant[i] + 1)}))
 	}
 	if p.target >= 0 && !l.addTarget(t, p.target) {
 		return l.badValue(t, p.target)
@@ -188,16 +190,16 @@ func (r *reading) badValue(t *table, column int) error {
 	case isNoNumber(field):
 		return r.incomplete(t.first, fmt.Sprintf("%s holds %s, not a value", label, quote(field)), "")
 	case looksNumeric(field):
-		return errorAt(t.first, "%s holds %s, %s", label, quote(field), t.style.misfit(field))
+		return errorAt(t.first, "%s holds %s, %w", label, quote(field), t.style.misfit(field))
 	}
-	remedy := ", or --categorical if the column is text"
+	var remedy any = errorf(", or %v if the column is text", option("Categorical"))
 	switch {
 	case r.stored != nil:
 		remedy = ""
 	case r.into != nil:
-		remedy = ", or --categorical labels if they are text"
+		remedy = orTextLabels
 	case r.seen == 1 && t.names != nil:
-		remedy = fmt.Sprintf(", or --skip-lines %d if this is the real header", t.first-1)
+		remedy = errorf(", or %v if this is the real header", option("SkipLines", t.first-1))
 	}
 	return r.incomplete(t.first, fmt.Sprintf("%s holds %s, not a number", label, quote(field)), remedy)
 }

@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 )
@@ -40,7 +39,7 @@ func newRatings(name string) *targetColumn {
 
 func (r *reading) loadTriples(t *table) error {
 	if r.opts.Layout != "" && r.opts.Layout != Ratings {
-		return errors.New("this holds rating triples; pass --model completion, or --format table to read the ids as features")
+		return errorf("this holds rating triples; pass %v, or %v to read the ids as features", option("Layout", Ratings), option("Format", "table"))
 	}
 	if err := r.beginTriples(formatTriples, -1); err != nil {
 		return err
@@ -95,7 +94,7 @@ func (r *reading) planTriples(h heading) (ids [2]int, rating int, err error) {
 		rating = -1
 	}
 	if len(free) < 2 || rating < 0 && r.stored == nil && r.opts.ownTargets() {
-		return ids, 0, fmt.Errorf("there are %s, but ratings need a row id, a column id and a rating; check --delimiter", counted(h.width, "column"))
+		return ids, 0, errorf("there are %s, but ratings need a row id, a column id and a rating; check %v", counted(h.width, "column"), option("Delimiter"))
 	}
 	if ids = [2]int{free[0], free[1]}; !named {
 		ids = chooseIDs(h, free)
@@ -153,14 +152,15 @@ func (r *reading) checkIDs(h heading, ids [2]int) error {
 	if r.opts.Format == formatTriples {
 		return nil
 	}
-	const remedy = "so this looks like a table and not rating triples; pass --format triples if they are, with --ignore and --target to choose the columns"
+	remedy := errorf("so this looks like a table and not rating triples; pass %v if they are, with %v and %v to choose the columns",
+		option("Format", formatTriples), option("Ignore"), option("Target"))
 	if h.names == nil && h.width > manyColumns {
-		return fmt.Errorf("there are %d columns, %s", h.width, remedy)
+		return fmt.Errorf("there are %d columns, %w", h.width, remedy)
 	}
 	for _, column := range ids {
 		i := slices.IndexFunc(h.body, func(row record) bool { return isFraction(row.fields[column]) })
 		if i >= 0 && holdsNumbers(h.body, column) {
-			return errorAt(h.body[i].line, "%s holds the fraction %s, %s", h.label(column), quote(h.body[i].fields[column]), remedy)
+			return errorAt(h.body[i].line, "%s holds the fraction %s, %w", h.label(column), quote(h.body[i].fields[column]), remedy)
 		}
 	}
 	return nil

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -112,7 +111,7 @@ func (v *vocabulary) checkNotNumbers(label string) error {
 	if numbers == 0 || 2*numbers < sum(v.Counts) {
 		return nil
 	}
-	return fmt.Errorf("%s is mostly numbers, but also holds text such as %s; fix those rows, or pass --categorical for it", label, quote(example))
+	return errorf("%s is mostly numbers, but also holds text such as %s; fix those rows, or pass %v for it", label, quote(example), option("Categorical"))
 }
 
 // positionsIn returns each word's position in known, or −1.

@@ -32,7 +32,7 @@ func (m *Model) SetArrays(arrays Arrays) error {
 		return err
 	}
 	if given := slices.Sorted(maps.Keys(arrays)); !slices.Equal(given, slices.Sorted(slices.Values(parts.names()))) {
-		return invalid("the arrays are [%s], but %s has [%s]", strings.Join(given, ", "), m.Spec, strings.Join(parts.names(), ", "))
+		return invalid("the arrays are [%s], but %w has [%s]", strings.Join(given, ", "), m.Spec.inWords(), strings.Join(parts.names(), ", "))
 	}
 	for _, a := range parts {
 		if err := m.checkShape(a, arrays[a.name]); err != nil {
@@ -65,12 +65,12 @@ func (m *Model) checkShape(want array, given *tensor.Dense) error {
 	if slices.Equal(shape, squeezed(want.shape)) {
 		return nil
 	}
-	advice := "check the model's flags and the data"
+	remedy := "check the model's settings and the data"
 	if slices.Reverse(shape); slices.Equal(shape, squeezed(want.shape)) {
-		advice = "transpose it: weights are in × out here, and out × in in PyTorch"
+		remedy = "transpose it: weights are in × out here, and out × in in PyTorch"
 	}
-	return invalid("array %s has shape %s, but %s needs %s on this data; %s",
-		want.name, shapeText(given.Shape()), m.Spec, shapeText(want.shape), advice)
+	return invalid("array %s has shape %s, but %w needs %s on this data; %s",
+		want.name, shapeText(given.Shape()), m.Spec.inWords(), shapeText(want.shape), remedy)
 }
 
 // appendValues appends t's elements in row-major order, also when t is a view.

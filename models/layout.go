@@ -117,7 +117,8 @@ func (m *Model) listArrays() (layout, error) {
 	case Sensing:
 		side, square := squareRoot(width)
 		if !square {
-			return nil, invalid("the sensing model takes each row as a flattened square matrix, but a row has %d numbers; check --target and --labels", width)
+			return nil, invalid("the sensing model takes each row as a flattened square matrix, but a row has %d numbers; check %v and %v",
+				width, dataOption("Target"), dataOption("Labels"))
 		}
 		return l.with("u", fanIn(side), side, rank), nil
 	case Completion:

@@ -80,9 +80,10 @@ func (m *Model) learnTargets(targets *dataset.Targets) error {
 		m.Mean /= float64(max(len(targets.Values), 1))
 	case m.Spec.Loss != CrossEntropy:
 	case len(targets.Classes) == 0:
-		return invalid("the targets have too many distinct values to be classes; for regression pass --loss squared")
+		return invalid("the targets have too many distinct values to be classes; for regression pass %v", setting("Loss", Squared))
 	case len(targets.Classes) == 1:
-		return invalid("every target is %q, and a classifier needs two classes or more; check --target, or pass --loss squared", targets.Classes[0])
+		return invalid("every target is %q, and a classifier needs two classes or more; check %v, or pass %v",
+			targets.Classes[0], dataOption("Target"), setting("Loss", Squared))
 	default:
 		m.Classes = slices.Clone(targets.Classes)
 	}
@@ -93,6 +94,16 @@ func (m *Model) learnTargets(targets *dataset.Targets) error {
 func (m *Model) Dim() int {
 	arrays, _ := m.layout()
 	return arrays.dim()
+}
+
+// Tolerances returns the "eps" and "eps_h" of m.Report, or 0 for one that it lacks.
+func (m *Model) Tolerances() (eps, epsH float64) {
+	var report struct {
+		Eps  float64 `json:"eps"`
+		EpsH float64 `json:"eps_h"`
+	}
+	_ = json.Unmarshal(m.Report, &report) // a report is optional, and may be any JSON
+	return max(report.Eps, 0), max(report.EpsH, 0)
 }
 
 // trained returns the layout of m.Params, having checked that they are usable.
@@ -122,14 +133,14 @@ func (m *Model) errNoTargets() error {
 	if m.Spec.Kind == Completion {
 		return invalid("the completion model needs a rating after each pair of ids")
 	}
-	return invalid("the %s model needs targets and the data has none; give them with --labels FILE or --target COLUMN", m.Spec.Kind)
+	return invalid("the %s model needs targets and the data has none; give them with %v or %v", m.Spec.Kind, dataOption("Labels", "FILE"), dataOption("Target", "COLUMN"))
 }
 
 func (m *Model) errTextTargets(targets *dataset.Targets) error {
-	advice := "check --target"
+	err := invalid("the %s loss needs numbers, but the targets are text such as %q; check %v",
+		m.Spec.Loss, targets.Classes[:min(len(targets.Classes), 3)], dataOption("Target"))
 	if m.Spec.choosesLoss() {
-		advice += ", or pass --loss cross-entropy"
+		return invalid("%w, or pass %v", err, setting("Loss", CrossEntropy))
 	}
-	return invalid("the %s loss needs numbers, but the targets are text such as %q; %s",
-		m.Spec.Loss, targets.Classes[:min(len(targets.Classes), 3)], advice)
+	return err
 }

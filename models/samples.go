@@ -158,7 +158,7 @@ func (m *Model) prepared(data *dataset.Set) (*dataset.Set, error) {
 func (m *Model) checkLayout(data *dataset.Set) error {
 	switch {
 	case data.Triples != nil && m.Spec.Kind != Completion:
-		return invalid("the data holds rating triples; pass --model completion, or --format table to take them as columns")
+		return invalid("the data holds rating triples; pass %v, or %v to take them as columns", setting("Kind", Completion), dataOption("Format", "table"))
 	case data.Triples == nil && m.Spec.Kind == Completion:
 		return invalid("the completion model needs rating triples; read them with the options from Spec.DataOptions")
 	case data.Sparse != nil && m.Spec.Kind != Linear:

@@ -2,14 +2,13 @@ package models
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/localmin/localmin/dataset"
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // Kind names a model.
@@ -88,15 +87,6 @@ var defaults = map[Kind]Spec{
 	Completion:  {Rank: 8, L2: new(0.1)},
 }
 
-// ErrInvalid is matched by errors that blame a Spec, the data or a model file.
-var ErrInvalid = errors.New("invalid model or data")
-
-type invalidError struct{ error }
-
-func (e invalidError) Unwrap() []error { return []error{e.error, ErrInvalid} }
-
-func invalid(format string, args ...any) error { return invalidError{fmt.Errorf(format, args...)} }
-
 func (s Spec) kind() Kind { return cmp.Or(s.Kind, MLP) }
 
 // choosesLoss is true of the models that learn a target through a last layer.
@@ -105,48 +95,45 @@ func (s Spec) choosesLoss() bool { return s.kind() == MLP || s.kind() == Linear 
 // Validate reports the first setting that is wrong, whatever the data.
 func (s Spec) Validate() error {
 	if err := cmp.Or(
-		checkName("model", s.Kind, kinds),
-		checkName("activation", s.Activation, activations),
-		checkName("loss", s.Loss, losses),
+		checkName("Kind", "model", s.Kind, kinds),
+		checkName("Activation", "activation", s.Activation, activations),
+		checkName("Loss", "loss", s.Loss, losses),
 	); err != nil {
 		return err
 	}
-	l2 := 0.0
-	if s.L2 != nil {
-		l2 = *s.L2
-	}
+	l2 := *cmp.Or(s.L2, new(0.0))
 	switch {
 	case slices.ContainsFunc(s.Hidden, func(width int) bool { return width < 1 }):
-		return invalid("hidden is %s; every layer needs at least one unit", joinInts(s.Hidden, ","))
+		return badSetting("Hidden", "hidden is %s; every layer needs at least one unit", joinInts(s.Hidden, ","))
 	case s.Rank < 0:
-		return invalid("rank is %d; it must be at least 1", s.Rank)
-	case !(l2 >= 0) || math.IsInf(l2, 0):
-		return invalid("l2 is %v; it must be a finite number, 0 or more", l2)
-	case !(s.Alpha >= 0) || math.IsInf(s.Alpha, 0):
-		return invalid("alpha is %v; it must be a finite number, 0 or more", s.Alpha)
+		return badSetting("Rank", "rank is %d; it must be at least 1", s.Rank)
+	case l2 < 0 || notFinite(l2):
+		return badSetting("L2", "l2 is %v; it must be a finite number, 0 or more", l2)
+	case s.Alpha < 0 || notFinite(s.Alpha):
+		return badSetting("Alpha", "alpha is %v; it must be a finite number, 0 or more", s.Alpha)
 	}
 	has := defaults[s.kind()]
-	for _, setting := range []struct {
-		name    string
+	for _, given := range []struct {
+		field   string
 		foreign bool
 		owners  string
 	}{
-		{"hidden", len(s.Hidden) > 0 && has.Hidden == nil, "mlp, autoencoder and lenet"},
-		{"act", s.Activation != "" && s.Activation != Identity && has.Activation == "", "mlp, autoencoder and lenet"},
-		{"loss", s.Loss != "" && s.Loss != Squared && !s.choosesLoss(), "mlp, linear and lenet"},
-		{"rank", s.Rank != 0 && has.Rank == 0, "sensing and completion"},
-		{"l2", l2 != 0 && s.kind() == Sensing, "the other models"},
-		{"alpha", s.Alpha != 0 && s.kind() != Linear, "linear"},
-		{"offsets", s.Offsets && s.kind() != Completion, "completion"},
+		{"Hidden", len(s.Hidden) > 0 && has.Hidden == nil, "mlp, autoencoder and lenet"},
+		{"Activation", s.Activation != "" && s.Activation != Identity && has.Activation == "", "mlp, autoencoder and lenet"},
+		{"Loss", s.Loss != "" && s.Loss != Squared && !s.choosesLoss(), "mlp, linear and lenet"},
+		{"Rank", s.Rank != 0 && has.Rank == 0, "sensing and completion"},
+		{"L2", l2 != 0 && s.kind() == Sensing, "the other models"},
+		{"Alpha", s.Alpha != 0 && s.kind() != Linear, "linear"},
+		{"Offsets", s.Offsets && s.kind() != Completion, "completion"},
 	} {
-		if setting.foreign {
-			return invalid("the %s model has no %q setting, which is for %s; leave it out", s.kind(), setting.name, setting.owners)
+		if given.foreign {
+			return badSetting(given.field, "the %s model has no %q setting, which is for %s; leave it out", s.kind(), shortName(given.field), given.owners)
 		}
 	}
 	return nil
 }
 
-func checkName[T ~string](what string, name T, valid []T) error {
+func checkName[T ~string](field, what string, name T, valid []T) error {
 	if name == "" || slices.Contains(valid, name) {
 		return nil
 	}
@@ -154,7 +141,7 @@ func checkName[T ~string](what string, name T, valid []T) error {
 	for i, v := range valid {
 		names[i] = string(v)
 	}
-	return invalid("unknown %s %q; use one of %s", what, name, strings.Join(names, ", "))
+	return badSetting(field, "unknown %s %q; use one of %s", what, name, strings.Join(names, ", "))
 }
 
 // filled returns a copy of a valid Spec with every default in place but the loss,
@@ -194,24 +181,30 @@ func (s Spec) DataOptions(opts dataset.Options) dataset.Options {
 // String returns the Spec as the flags of the localmin command, such as
 // "mlp --hidden 32 --l2 0.001".
 func (s Spec) String() string {
-	words := []string{string(s.kind())}
-	add := func(set bool, flag string, value any) {
+	return s.inWords().Spell(func(field, value string) string { return strings.TrimSpace("--" + shortName(field) + " " + value) })
+}
+
+// shortName is a field's key in a model file.
+func shortName(field string) string {
+	return strings.ToLower(strings.Replace(field, "Activation", "act", 1))
+}
+
+// inWords is the Spec as part of a message.
+func (s Spec) inWords() *advice.Error {
+	words := advice.Errorf("%s", s.kind())
+	add := func(set bool, field string, value any) {
 		if set {
-			words = append(words, fmt.Sprintf("--%s %v", flag, value))
+			words = advice.Errorf("%w %v", words, advice.Option{Name: field, Value: fmt.Sprint(value)})
 		}
 	}
-	add(s.Hidden != nil, "hidden", cmp.Or(joinInts(s.Hidden, ","), "none"))
-	add(s.Activation != "", "act", s.Activation)
-	add(s.Loss != "" && s.choosesLoss(), "loss", s.Loss)
-	add(s.Rank != 0, "rank", s.Rank)
-	if s.L2 != nil {
-		add(s.Kind != Sensing, "l2", *s.L2)
-	}
-	add(s.Alpha != 0, "alpha", s.Alpha)
-	if s.Offsets {
-		words = append(words, "--offsets")
-	}
-	return strings.Join(words, " ")
+	add(s.Hidden != nil, "Hidden", cmp.Or(joinInts(s.Hidden, ","), "none"))
+	add(s.Activation != "", "Activation", s.Activation)
+	add(s.Loss != "" && s.choosesLoss(), "Loss", s.Loss)
+	add(s.Rank != 0, "Rank", s.Rank)
+	add(s.L2 != nil && s.Kind != Sensing, "L2", *cmp.Or(s.L2, new(0.0)))
+	add(s.Alpha != 0, "Alpha", s.Alpha)
+	add(s.Offsets, "Offsets", "")
+	return words
 }
 
 func joinInts(values []int, separator string) string {

@@ -40,7 +40,7 @@ Examples:
 func (c *benchCommand) Run(ctx context.Context, out *console) error {
 	opts := bench.Options{
 		Parts: c.Parts, Workloads: c.Workloads, Methods: c.Methods, Peers: c.Peers, MaxTime: time.Duration(c.MaxTime), Toy: c.Toy,
-		Data: c.Data, Python: c.Python, Folder: c.Out, JSON: c.JSON, Progress: func(line string) { out.say("%s", line) },
+		Data: c.Data, Python: c.Python, Folder: c.Out, JSON: c.JSON, Spell: asFlag, Progress: func(line string) { out.say("%s", line) },
 	}
 	if c.Seeds != nil {
 		if opts.Seeds = *c.Seeds; opts.Seeds < 1 {

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -107,54 +106,54 @@ func (c *certifyCommand) Run(ctx context.Context, out *console) error {
 
 // read reads the weights and the rows, and puts the model together.
 func (t *certifying) read(ctx context.Context) (*dataset.Set, error) {
-	w, err := abandonable(ctx, func() (*weights, error) { return readWeights(t.Weights) })
+	w, err := abandonable(ctx, func() (*models.Weights, error) { return models.ReadWeights(t.Weights) })
 	if err != nil {
 		return nil, err
 	}
-	spec, err := w.spec(t.Spec)
+	spec, err := t.Spec.over(w)
 	if err != nil {
 		return nil, err
 	}
 	opts := t.Read.options(t.DType)
 	var stored *dataset.Preparation
-	if w.model == nil {
+	if w.Model == nil {
 		opts = spec.DataOptions(t.Prepare.onto(opts))
-	} else if stored = w.model.Preparation; !t.Prepare.agreeWith(stored) {
+	} else if stored = w.Model.Preparation; !t.Prepare.agreeWith(stored) {
 		return nil, badFlags("%s has its own scaling and width; leave out --scale, --divisor and --width", t.Weights)
 	}
 	data, err := readData(ctx, t.out, t.Data, opts, stored)
 	if err != nil {
 		return nil, err
 	}
-	t.samples, t.notes = data.Rows(), data.Notices
+	t.samples, t.notes = data.Rows(), data.SpellNotices(asFlag)
 	if err := t.assemble(w, spec, data); err != nil {
 		return nil, errors.Join(err, data.Close())
 	}
 	return data, nil
 }
 
-func (t *certifying) assemble(w *weights, spec models.Spec, data *dataset.Set) (err error) {
-	if w.model == nil {
+func (t *certifying) assemble(w *models.Weights, spec models.Spec, data *dataset.Set) (err error) {
+	if w.Model == nil {
 		t.model, err = models.New(spec, data)
 	} else {
-		t.model = new(*w.model)
+		t.model = new(*w.Model)
 		t.model.Spec = spec
-		if spec.Kind != w.model.Spec.Kind {
-			err = badFlags("%s holds the %s model, not %s; leave out --model", t.Weights, w.model.Spec.Kind, spec.Kind)
+		if spec.Kind != w.Model.Spec.Kind {
+			err = badFlags("%s holds the %s model, not %s; leave out --model", t.Weights, w.Model.Spec.Kind, spec.Kind)
 		}
 	}
 	if err != nil {
 		return err
 	}
-	if err := w.assign(t.model); err != nil {
+	if err := w.Assign(t.model); err != nil {
 		return err
 	}
 	t.introduce(t.out, dataName(t.Data))
 	switch {
-	case w.model == nil && spec.L2 == nil && *t.model.Spec.L2 > 0:
+	case w.Model == nil && spec.L2 == nil && *t.model.Spec.L2 > 0:
 		t.remark(t.out, fmt.Sprintf("the loss includes the default penalty, --l2 %v; pass the one that the arrays were trained with", *t.model.Spec.L2))
-	case w.model != nil && !reflect.DeepEqual(spec, w.model.Spec):
-		t.remark(t.out, fmt.Sprintf("the flags change the loss: the model was trained as %s", w.model.Spec))
+	case w.Model != nil && !reflect.DeepEqual(spec, w.Model.Spec):
+		t.remark(t.out, fmt.Sprintf("the flags change the loss: the model was trained as %s", w.Model.Spec))
 	}
 	return nil
 }
@@ -162,13 +161,9 @@ func (t *certifying) assemble(w *weights, spec models.Spec, data *dataset.Set) (
 func (t *certifying) test(ctx context.Context, f objective.Objective) (neon2.Certificate, error) {
 	t.remark(t.out, objective.TraitsOf(f).Notes...)
 	// A model is held to the tolerances that it was trained to, unless others are given.
-	var trained struct {
-		Eps  float64 `json:"eps"`
-		EpsH float64 `json:"eps_h"`
-	}
-	_ = json.Unmarshal(t.model.Report, &trained) // bare arrays have no report
 	opts := t.options
-	opts.Eps, opts.EpsH = cmp.Or(opts.Eps, max(trained.Eps, 0)), cmp.Or(opts.EpsH, max(trained.EpsH, 0))
+	eps, epsH := t.model.Tolerances()
+	opts.Eps, opts.EpsH = cmp.Or(opts.Eps, eps), cmp.Or(opts.EpsH, epsH)
 
 	display, began := newProgress(t.out.stderr, 0, 0), time.Now()
 	defer display.clear()

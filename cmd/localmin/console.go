@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/localmin/localmin/dataset"
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -53,10 +54,11 @@ func (e exitError) Error() string {
 	if e.cause == nil {
 		return fmt.Sprint("exit ", e.code)
 	}
-	return e.cause.Error()
+	return advice.Spell(e.cause, asFlag)
 }
 
 func (e exitError) Unwrap() error { return e.cause }
+func (e exitError) ExitCode() int { return e.code }
 
 var errCancelled = exitError{exitCancelled, errors.New("cancelled")}
 
@@ -86,7 +88,7 @@ func exitCode(err error) int {
 // finish prints a command's error, if it has one to print, and returns the exit code.
 func (c *console) finish(err error) int {
 	if exit, ok := errors.AsType[exitError](err); err != nil && (!ok || exit.cause != nil) {
-		c.say("localmin: %v", err)
+		c.say("localmin: %s", advice.Spell(err, asFlag))
 	}
 	return exitCode(err)
 }

@@ -79,7 +79,7 @@ func readData(ctx context.Context, out *console, path *string, opts dataset.Opti
 		return nil, err
 	}
 	debug.FreeOSMemory() // what parsing needed would otherwise count towards the run's peak
-	out.note(data.Notices...)
+	out.note(data.SpellNotices(asFlag)...)
 	return data, nil
 }
 

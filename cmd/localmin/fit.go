@@ -7,12 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"time"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/models"
@@ -28,12 +25,12 @@ type fitting struct {
 	problem
 	out     *console
 	spec    models.Spec
-	initial *weights
+	initial *models.Weights
 	options snvrg.Options
 
 	// world is nil without --mpi. The ranks split one file, or each has its own from a pattern.
 	world   *mpi.World
-	split   bool
+	share   dataset.Options
 	pattern *string
 }
 
@@ -79,9 +76,7 @@ func (f *fitting) run(ctx context.Context) error {
 		if target, err = f.join(target, data); err != nil {
 			return err
 		}
-		release, err := shareCheckpoint(f.world, &f.options.Checkpoint)
-		defer release()
-		if err != nil {
+		if err := f.world.ShareCheckpoint(&f.options.Checkpoint); err != nil {
 			return err
 		}
 	}
@@ -105,7 +100,7 @@ func (f *fitting) check(ctx context.Context) (err error) {
 	}
 	inputs := dataPaths(f.Data, f.Read)
 	if f.Init == "" || f.initFile() != "" {
-		f.initial, err = abandonable(ctx, func() (*weights, error) { return readWeights(f.Init) })
+		f.initial, err = abandonable(ctx, func() (*models.Weights, error) { return models.ReadWeights(f.Init) })
 		if errors.Is(err, fs.ErrNotExist) {
 			return badFlags("--init %q is not random, zeros or an .npz file that exists", f.Init)
 		}
@@ -113,11 +108,11 @@ func (f *fitting) check(ctx context.Context) (err error) {
 			return err
 		}
 		// A model file may be trained further in place, unless a checkpoint needs its start kept.
-		if f.initial.model == nil || f.Checkpoint != "" || !sameFile(f.Out, f.Init) {
+		if f.initial.Model == nil || f.Checkpoint != "" || !sameFile(f.Out, f.Init) {
 			inputs = append(inputs, namedPath{"the file of --init", f.Init})
 		}
 	}
-	if f.spec, err = f.initial.spec(f.Spec); err != nil {
+	if f.spec, err = f.Spec.over(f.initial); err != nil {
 		return err
 	}
 	return checkOutputs(f.outputs(), inputs)
@@ -130,10 +125,13 @@ func (f *fitting) outputs() []namedPath {
 // read reads the rows and sizes the model for them.
 func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	opts := f.spec.DataOptions(f.Prepare.onto(f.Read.options(f.DType)))
-	if f.world != nil {
-		opts.Group, opts.Split = f.world, f.split
+	opts.Group, opts.Split = f.share.Group, f.share.Split
+	// A model file's weights act on its own scaling and encoding.
+	var stored *dataset.Preparation
+	fromModel := f.initial != nil && f.initial.Model != nil
+	if fromModel && f.spec.Kind == f.initial.Model.Spec.Kind && f.Prepare.agreeWith(f.initial.Model.Preparation) {
+		stored = f.initial.Model.Preparation
 	}
-	stored := f.initial.preparation(f.spec, f.Prepare)
 	data, err := readData(ctx, f.out, f.Data, opts, stored)
 	if stored != nil && exitCode(err) == exitBadInput {
 		return nil, fmt.Errorf("reading the data as %s was trained: %w", f.Init, err)
@@ -142,13 +140,13 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 		return nil, err
 	}
 	if f.model, err = models.New(f.spec, data); err == nil && f.initial != nil {
-		err = f.initial.assign(f.model)
+		err = f.initial.Assign(f.model)
 	}
 	if err != nil {
 		return nil, errors.Join(err, data.Close())
 	}
-	f.notes = data.Notices
-	if stored == nil && f.initial != nil && f.initial.model != nil {
+	f.notes = data.SpellNotices(asFlag)
+	if stored == nil && fromModel {
 		f.remark(f.out, fmt.Sprintf("the flags differ from those of %s, so the scaling was measured afresh", f.Init))
 	}
 	f.initial = nil
@@ -162,21 +160,8 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	if classes := len(f.model.Classes); f.spec.Loss == "" && classes > 20 && data.Targets.Values != nil {
 		f.remark(f.out, fmt.Sprintf("the targets are whole numbers, so they were taken as %s; if they are amounts, pass --loss squared", counted(classes, "class")))
 	}
-	f.remark(f.out, targetScaleNotes(f.model, data)...)
+	f.remark(f.out, f.model.Notices(data)...)
 	return data, nil
-}
-
-// targetScaleNotes warns a network of targets far from unit size. Its units then saturate
-// or stay linear, and the run ends on a plateau that passes both tests.
-func targetScaleNotes(m *models.Model, data *dataset.Set) []string {
-	if m.Spec.Kind != models.MLP && m.Spec.Kind != models.LeNet || len(m.Classes) > 0 || data.Rows() == 0 {
-		return nil
-	}
-	size := floats.Norm(data.Targets.Values, 2) / math.Sqrt(float64(data.Rows()))
-	if size == 0 || 1e-2 < size && size < 1e2 {
-		return nil
-	}
-	return []string{fmt.Sprintf("the targets are about %.2g in size and are never scaled; a network finds far better minima if you first bring them near 1", size)}
 }
 
 // solve minimises target, the objective over all the rows.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/models"
 )
@@ -25,6 +26,28 @@ var flagGroups = []kong.Group{
 	{Key: "output", Title: "Output:"},
 }
 
+// optionFlags has the flag for each field that a library's message may name.
+var optionFlags = map[string]string{
+	"Kind": "model", "Hidden": "hidden", "Activation": "act", "Loss": "loss", "Rank": "rank", "L2": "l2", "Alpha": "alpha", "Offsets": "offsets",
+	"Labels": "labels", "Target": "target", "DropIncomplete": "drop-incomplete", "Format": "format", "Header": "header", "Array": "array",
+	"Delimiter": "delimiter", "Decimal": "decimal", "Encoding": "encoding", "SkipLines": "skip-lines", "IndexBase": "index-base",
+	"Scale": "scale", "Divisor": "divisor", "Ignore": "ignore", "Categorical": "categorical", "Width": "width", "DType": "dtype",
+	"Eps": "eps", "EpsH": "eps-h", "FailureProb": "failure-prob", "MaxPasses": "max-passes", "MaxTime": "max-time", "Oracle": "oracle",
+	"Loops": "loops", "Batches": "batches", "Step": "step", "Gap": "gap", "Lip1": "lip1", "Lip2": "lip2", "Lip3": "lip3", "Sigma": "sigma",
+	"Data": "data", "Python": "python",
+}
+
+// asFlag spells a library's option, and the value that is advised for it, if any.
+func asFlag(option, value string) string {
+	if option == "Layout" { // it follows from the model
+		option, value = "Kind", map[string]string{dataset.Sparse: "linear", dataset.Ratings: "completion"}[value]
+	}
+	if flag, ok := optionFlags[option]; ok {
+		option = "--" + flag
+	}
+	return strings.TrimSpace(option + " " + value)
+}
+
 // modelFlags are empty unless given, so that a model file can fill them in.
 type modelFlags struct {
 	Model   string   `placeholder:"NAME" help:"mlp (default), linear, autoencoder, lenet, sensing or completion."`
@@ -37,12 +60,12 @@ type modelFlags struct {
 	Offsets bool     `help:"Learn a term for each row and each column (completion)."`
 }
 
-// over returns base with the flags that were given, or those alone if they name
-// another model.
-func (f modelFlags) over(base models.Spec) (models.Spec, error) {
-	s := base
-	if f.Model != "" && models.Kind(f.Model) != base.Kind {
-		s = models.Spec{Kind: models.Kind(f.Model)}
+// over returns the flags that were given, with what they leave open taken from w, which may be
+// nil. The settings of a model file count unless the flags name another model.
+func (f modelFlags) over(w *models.Weights) (models.Spec, error) {
+	s := models.Spec{Kind: models.Kind(f.Model)}
+	if w != nil && w.Model != nil && (s.Kind == "" || s.Kind == w.Model.Spec.Kind) {
+		s = w.Model.Spec
 	}
 	if f.Hidden != nil {
 		s.Hidden = f.Hidden
@@ -57,7 +80,10 @@ func (f modelFlags) over(base models.Spec) (models.Spec, error) {
 	s.L2 = cmp.Or(f.L2, s.L2)
 	s.Alpha = *cmp.Or(f.Alpha, &s.Alpha)
 	s.Offsets = s.Offsets || f.Offsets
-	return s, nil
+	if w != nil {
+		s = w.Infer(s)
+	}
+	return s, s.Validate()
 }
 
 type toleranceFlags struct {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/mpi"
@@ -26,7 +28,7 @@ func onRanks(work func(*mpi.World) error) error {
 			verdict = err
 			return nil
 		}
-		return rankError{err}
+		return exitError{exitCode(err), err} // which takes its code and its flags along to rank 0
 	})
 	var coded interface{ ExitCode() int }
 	switch {
@@ -35,18 +37,10 @@ func onRanks(work func(*mpi.World) error) error {
 	case rank > 0:
 		return nil
 	case errors.As(err, &coded):
-		return exitError{coded.ExitCode(), errors.New(err.Error())}
-	case err != nil:
-		return err
+		return exitError{coded.ExitCode(), err}
 	}
-	return verdict
+	return cmp.Or(err, verdict)
 }
-
-// rankError takes its exit code along to rank 0.
-type rankError struct{ error }
-
-func (e rankError) Unwrap() error { return e.error }
-func (e rankError) ExitCode() int { return exitCode(e.error) }
 
 // amongRanks reports whether mpirun started this process beside others.
 func amongRanks() bool {
@@ -82,6 +76,27 @@ func (f *fitting) runAsRank(ctx context.Context, world *mpi.World) error {
 	return f.run(ctx)
 }
 
+// chooseShard gives this rank its own files, or else a slice of the common ones.
+func (f *fitting) chooseShard() error {
+	f.share.Labels = f.Read.Labels
+	own, err := f.share.Share(f.world, *cmp.Or(f.Data, new("")))
+	if err != nil || f.share.Split {
+		return err
+	}
+	f.pattern, f.Data, f.Read.Labels = f.Data, &own, f.share.Labels
+	// No output may replace any rank's files.
+	names, err := f.world.AllGather([]byte(own + "\x00" + f.Read.Labels))
+	if err != nil || f.world.Rank() > 0 {
+		return err
+	}
+	var shards []namedPath
+	for _, pair := range names {
+		data, labels, _ := strings.Cut(string(pair), "\x00")
+		shards = append(shards, dataPaths(&data, readFlags{Labels: labels})...)
+	}
+	return checkOutputs(f.outputs(), shards)
+}
+
 func (f *fitting) openDevice() (err error) {
 	if f.world != nil && f.Device.Device == "auto" {
 		f.device, f.whyCPU, err = f.world.OpenDevice(f.DType.dtype())
@@ -93,11 +108,11 @@ func (f *fitting) openDevice() (err error) {
 
 // join returns the objective over all ranks' rows, given this rank's or nil.
 func (f *fitting) join(local objective.Objective, data *dataset.Set) (objective.Objective, error) {
-	other, err := dissenter(f.world, fmt.Sprint(f.options.Checkpoint.Settings))
+	settings, err := f.world.AllGather(fmt.Append(nil, f.options.Checkpoint.Settings))
 	if err != nil {
 		return nil, err
 	}
-	if other >= 0 {
+	if other := slices.IndexFunc(settings, func(s []byte) bool { return !slices.Equal(s, settings[0]) }); other >= 0 {
 		return nil, badFlags("ranks 0 and %d were given different models; give every rank the same flags", other)
 	}
 	rows := count(slices.Max(data.RankRows))
@@ -106,10 +121,4 @@ func (f *fitting) join(local objective.Objective, data *dataset.Set) (objective.
 	}
 	f.out.say("%s; samples on each: %s", counted(f.ranks, "rank"), rows)
 	return f.world.Objective(f.device, local)
-}
-
-// dissenter returns the first rank whose text differs from rank 0's, or −1.
-func dissenter(world *mpi.World, text string) (int, error) {
-	texts, err := world.AllGather([]byte(text))
-	return slices.IndexFunc(texts, func(t []byte) bool { return !slices.Equal(t, texts[0]) }), err
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/neon2"
 )
@@ -26,28 +25,13 @@ type problem struct {
 // build returns the objective over data. It empties data, so that whatever the
 // objective has copied or converted is not held twice.
 func (p *problem) build(data *dataset.Set) (*autodiff.Objective, error) {
-	if err := p.checkRoom(backend.Of(p.device).Available()); err != nil {
+	if err := p.model.CheckMemory(p.device); err != nil {
 		return nil, err
 	}
 	f, err := p.model.Objective(p.device, data)
 	data.Dense, data.Sparse, data.Triples, data.Targets = nil, nil, nil, nil
 	debug.FreeOSMemory()
 	return f, err
-}
-
-// checkRoom refuses a model that is far too large. The solver states its exact need,
-// but only after float64 copies of the parameters that could themselves exhaust memory.
-func (p *problem) checkRoom(available int64) error {
-	const leastVectors, hostCopies = 4, 3
-	perParameter := leastVectors * p.dtype.dtype().Size()
-	if p.device.Name() == "cpu" {
-		perParameter += hostCopies * 8
-	}
-	if needed := int64(p.model.Dim()) * int64(perParameter); needed > available {
-		return fmt.Errorf("%s has too little memory: at least %d bytes needed, %d free; use a smaller model or another device",
-			p.device.Name(), needed, available)
-	}
-	return nil
 }
 
 // remark tells the user now, and again in the report.

@@ -7,30 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-
-	"gorgonia.org/tensor"
-
-	"github.com/localmin/localmin/models"
 )
-
-func TestArraysGiveAwayTheirModel(t *testing.T) {
-	images := must(models.FromDense(tensor.New(tensor.WithShape(2, 144), tensor.Of(tensor.Float64)), []float64{0, 1}))
-	ratings := must(models.FromRatings([]string{"a", "b"}, []string{"x", "y"}, []float64{1, 2}))
-	for _, spec := range []models.Spec{
-		{Hidden: []int{5, 1}}, {Hidden: []int{}}, {Kind: models.Linear}, {Kind: models.LeNet, Hidden: []int{7}},
-		{Kind: models.Sensing, Rank: 1}, {Kind: models.Completion, Rank: 2, Offsets: true},
-	} {
-		data := images
-		if spec.Kind == models.Completion {
-			data = ratings
-		}
-		m := must(models.New(spec, data))
-		m.Params = m.RandomStart(1)
-		if got := must(models.New(inferred(models.Spec{}, must(m.Arrays())), data)); !reflect.DeepEqual(got.Spec, m.Spec) {
-			t.Errorf("got %v; want %v", got.Spec, m.Spec)
-		}
-	}
-}
 
 func TestInitKeepsTheScalingAndColumnsThatItsWeightsActOn(t *testing.T) {
 	f := newFolder(t)

@@ -4,6 +4,8 @@
 package advice
 
 import (
+	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,17 +23,24 @@ type Option struct {
 // Field returns the Option of that name.
 func Field(name string) Option { return Option{Name: name} }
 
+// In returns a function that names a field of a struct, and perhaps a value for it,
+// as Go does: Options.Header, or Options{Header: "yes"}.
+func In(structure string) func(field string, value ...any) Option {
+	return func(field string, value ...any) Option {
+		if len(value) == 0 {
+			return Option{Name: field, Words: structure + "." + field}
+		}
+		return Option{field, strings.Trim(fmt.Sprint(value[0]), "[]"), fmt.Sprintf("%s{%s: %#v}", structure, field, value[0])}
+	}
+}
+
 // Float64 advises the higher precision.
 var Float64 = Option{Name: "DType", Value: "f64", Words: "float64"}
 
-func (o Option) String() string {
-	if o.Words != "" {
-		return o.Words
-	}
-	return strings.TrimSpace(o.Name + " " + o.Value)
-}
+func (o Option) String() string { return cmp.Or(o.Words, strings.TrimSpace(o.Name+" "+o.Value)) }
 
-// Error is a message that knows which options it names.
+// Error is a message that knows which options it names. Public packages give it
+// the name OptionError, so its methods are part of their API.
 type Error struct {
 	format string
 	args   []any
@@ -39,6 +48,14 @@ type Error struct {
 
 // Errorf is fmt.Errorf for arguments that may be Options, or errors that name some.
 func Errorf(format string, args ...any) *Error { return &Error{format, args} }
+
+// Wrap is Errorf for a message that may name no option. That one is not an *Error.
+func Wrap(format string, args ...any) error {
+	if err := Errorf(format, args...); len(err.Options()) > 0 {
+		return err
+	}
+	return fmt.Errorf(format, args...)
+}
 
 func (e *Error) Error() string { return fmt.Errorf(e.format, e.args...).Error() }
 
@@ -52,28 +69,44 @@ func (e *Error) Unwrap() (wrapped []error) {
 	return wrapped
 }
 
-// Spell returns the message with each option as spell writes it. The option is a
-// field's name, and value is what to set it to, or empty.
-func (e *Error) Spell(spell func(option, value string) string) string {
-	args := slices.Clone(e.args)
-	for i, arg := range args {
-		switch arg := arg.(type) {
-		case Option:
-			args[i] = spell(arg.Name, arg.Value)
-		case error:
-			args[i] = errors.New(Spell(arg, spell))
+// Options returns the fields that the message names, such as "EpsH", each once.
+func (e *Error) Options() (fields []string) {
+	e.Spell(func(field, _ string) string {
+		if !slices.Contains(fields, field) {
+			fields = append(fields, field)
 		}
-	}
-	return fmt.Errorf(e.format, args...).Error()
+		return field
+	})
+	return fields
 }
 
+// Spell returns the message with each option as spell writes it. The option is a
+// field's name, and value is what to set it to, or empty.
+func (e *Error) Spell(spell func(option, value string) string) string { return Spell(e, spell) }
+
 // Spell is Error.Spell for any error. One that wraps an Error quotes its message,
-// and gets it back respelled in the same place.
+// and gets it back respelled in the same place. A nil spell keeps Go's names.
 func Spell(err error, spell func(option, value string) string) string {
+	if spell == nil {
+		return err.Error()
+	}
+	return render(err, func(o Option) string { return spell(o.Name, o.Value) })
+}
+
+func render(err error, write func(Option) string) string {
 	var wrapped []error
 	switch err := err.(type) { //nolint:errorlint // This walks the tree itself.
 	case *Error:
-		return err.Spell(spell)
+		args := slices.Clone(err.args)
+		for i, arg := range args {
+			switch arg := arg.(type) {
+			case Option:
+				args[i] = write(arg)
+			case error:
+				args[i] = errors.New(render(arg, write))
+			}
+		}
+		return fmt.Errorf(err.format, args...).Error()
 	case interface{ Unwrap() error }:
 		wrapped = []error{err.Unwrap()}
 	case interface{ Unwrap() []error }:
@@ -82,8 +115,34 @@ func Spell(err error, spell func(option, value string) string) string {
 	message := err.Error()
 	for _, inner := range wrapped {
 		if inner != nil {
-			message = strings.Replace(message, inner.Error(), Spell(inner, spell), 1)
+			message = strings.Replace(message, inner.Error(), render(inner, write), 1)
 		}
 	}
 	return message
+}
+
+// Message is an error's text and options as plain data, which can go to another process.
+type Message struct {
+	Format  string
+	Options []Option
+}
+
+// MessageOf keeps all of err but the errors that it wraps.
+func MessageOf(err error) (m Message) {
+	verb := rand.Text() // stands for %, as no text from a file can
+	text := render(err, func(o Option) string {
+		m.Options = append(m.Options, o)
+		return fmt.Sprintf("%s[%d]v", verb, len(m.Options))
+	})
+	m.Format = strings.NewReplacer("%", "%%", verb, "%").Replace(text)
+	return m
+}
+
+// Err returns an error that reads and spells as the original did.
+func (m Message) Err() error {
+	args := make([]any, len(m.Options))
+	for i, o := range m.Options {
+		args[i] = o
+	}
+	return Wrap(m.Format, args...)
 }

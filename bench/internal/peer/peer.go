@@ -17,6 +17,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // The libraries, as serve.py names them.
@@ -112,7 +114,7 @@ func (p *Peer) start() error {
 	}
 	p.replies, p.process.Stderr = json.NewDecoder(replies), &p.stderr
 	if err := p.process.Start(); err != nil {
-		return fmt.Errorf("%w: %w; name an interpreter with --python", ErrMissing, err)
+		return advice.Errorf("%w: %w; name an interpreter with %v", ErrMissing, err, advice.In("Options")("Python"))
 	}
 	var hello struct{ Version string }
 	err = p.ask("hello", nil, &hello)

@@ -9,6 +9,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/backend"
 )
 
@@ -86,7 +87,7 @@ func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) err
 		case errors.Is(err, peer.ErrUnsupported):
 			continue
 		case errors.Is(err, peer.ErrMissing):
-			timing.Note = err.Error()
+			timing.Note = advice.Spell(err, s.Spell)
 		default:
 			timing.Note = "failed: " + err.Error()
 			if err := s.note("%s failed on %s %s: %v", entrant.who, c.Group, c.Name, err); err != nil {

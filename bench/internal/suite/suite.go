@@ -5,7 +5,6 @@ package suite
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // Suite is the setting of one run. Close it when done.
@@ -30,6 +30,8 @@ type Suite struct {
 	OnlyCertificates bool
 	// Deadline, if set, is when the workloads should be done.
 	Deadline time.Time
+	// Spell, if set, writes the options that notes name.
+	Spell func(option, value string) string
 	// Command is the localmin program, whose memory is measured.
 	Command string
 
@@ -78,7 +80,7 @@ func sized[T any](s *Suite, full, toy T) T {
 }
 
 func (s *Suite) note(format string, args ...any) error {
-	text := fmt.Sprintf(format, args...)
+	text := advice.Errorf(format, args...).Spell(s.Spell)
 	if slices.Contains(s.Report.Notes, text) {
 		return nil
 	}
@@ -95,7 +97,7 @@ func (s *Suite) taking(names ...string) []string {
 func (s *Suite) peer(ctx context.Context, name string) (*peer.Peer, error) {
 	p, err := s.Pool.Get(ctx, name)
 	if err != nil {
-		s.Report.Peers[name] = err.Error()
+		s.Report.Peers[name] = advice.Spell(err, s.Spell)
 		return nil, err
 	}
 	s.Report.Peers[name] = p.Version

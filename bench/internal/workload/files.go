@@ -2,12 +2,12 @@ package workload
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"os"
 	"path/filepath"
 
 	"github.com/localmin/localmin/dataset"
+	"github.com/localmin/localmin/internal/advice"
 )
 
 // Source says where the data comes from.
@@ -32,7 +32,7 @@ func (s Source) find(set, name string) (string, error) {
 			return path, nil
 		}
 	}
-	return "", fmt.Errorf("%w: the file %s; give its folder with --data", ErrMissing, name)
+	return "", advice.Errorf("%w: the file %s; give its folder with %v", ErrMissing, name, advice.In("Options")("Data"))
 }
 
 // Fashion returns the files of Fashion-MNIST's part "train" or "t10k".
