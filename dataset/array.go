@@ -8,6 +8,8 @@ import (
 	"io"
 	"os"
 
+	"gorgonia.org/tensor"
+
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/npy"
 )
@@ -128,7 +130,7 @@ func (r *reading) mapRows(a *array, lo, hi int) bool {
 	return err == nil
 }
 
-func (a *array) rowBytes() int { return product(a.Shape[1:]) * a.Type.Size }
+func (a *array) rowBytes() int { return tensor.ProdInts(a.Shape[1:]) * a.Type.Size }
 
 func eachRow(rows []byte, rowBytes int, visit func(raw []byte) error) error {
 	for ; len(rows) > 0; rows = rows[rowBytes:] {

@@ -48,8 +48,8 @@ func parsePlain(text []byte, mark byte) (float64, bool) {
 	if i < len(text) && text[i] == mark && mark != 0 {
 		first := i + 1
 		for i = first; i+8 <= len(text); i += 8 {
-			eight, ok := eightDigits(binary.LittleEndian.Uint64(text[i:]))
-			if !ok {
+			eight, count := leadingDigits(binary.LittleEndian.Uint64(text[i:]))
+			if count < 8 {
 				break
 			}
 			mantissa = 1e8*mantissa + eight
@@ -87,13 +87,14 @@ func takeDigits(text []byte, i int, n uint64) (uint64, int) {
 	return n, i
 }
 
-// eightDigits reads eight characters at once. The first is in the lowest byte.
-func eightDigits(word uint64) (n uint64, ok bool) {
+// leadingDigits reads the digits that eight characters start with. The first is in the lowest byte.
+func leadingDigits(word uint64) (n uint64, count int) {
 	n = word ^ '0'*eachByte
-	ok = (n|(n+6*eachByte))&(0xf0*eachByte) == 0
+	count = bits.TrailingZeros64((n|(n+6*eachByte))&(0xf0*eachByte)) / 8
+	n <<= 64 - 8*uint(count)
 	n = (10*n + n>>8) & 0x00ff00ff00ff00ff
 	n = (100*n + n>>16) & 0x0000ffff0000ffff
-	return (10000*n + n>>32) & 0xffffffff, ok
+	return (10000*n + n>>32) & 0xffffffff, count
 }
 
 // parseExponent reads text such as "e-05". One that is absurdly large comes back smaller.

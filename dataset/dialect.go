@@ -101,12 +101,7 @@ func numericShare(head []record) float64 {
 	numeric, all := 0, 0
 	for _, row := range head {
 		for _, field := range row.fields {
-			digits := 0
-			for _, b := range field {
-				if isDigit(b) {
-					digits++
-				}
-			}
+			digits := countFunc(field, isDigit)
 			if all += digits; isPlainNumber(field) {
 				numeric += digits
 			}

@@ -140,7 +140,7 @@ func (r *reading) newEncoder(p *Preparation) *encoder {
 	for _, c := range e.columns {
 		if c.isText() {
 			words := r.found.Texts[len(e.positions)]
-			positions := matchWords(c.Categories, words.Words)
+			positions := matchWords(c.Categories, words.Words, wholeKey)
 			r.unknown += words.countUnknown(positions)
 			e.positions, e.counts = append(e.positions, positions), append(e.counts, words.Counts)
 		}

@@ -18,11 +18,6 @@ func (d *digest) add(row int, terms uint64) {
 	d.Weighted += hash * uint64(2*row+1)
 }
 
-func (d *digest) absorb(other digest) {
-	d.Sum += other.Sum
-	d.Weighted += other.Weighted
-}
-
 // from returns the share of rows that start at first.
 func (d digest) from(first int) uint64 { return d.Weighted + 2*uint64(first)*d.Sum }
 
@@ -33,8 +28,8 @@ func term(column int, value float64) uint64 {
 	return high ^ low
 }
 
-// digestOf covers what scaling does not touch. Dense rows are hashed as they are read.
-func digestOf(set *Set) (d digest) {
+// addUnscaled covers what scaling does not touch. Dense rows are hashed as they are read.
+func (d *digest) addUnscaled(set *Set) {
 	const targetColumn = -1
 	for i := range set.Rows() {
 		var terms uint64
@@ -53,7 +48,6 @@ func digestOf(set *Set) (d digest) {
 		}
 		d.add(i, terms)
 	}
-	return d
 }
 
 // fingerprint covers the settings that turn the rows into features.

@@ -2,6 +2,9 @@ package dataset
 
 import (
 	"fmt"
+	"slices"
+
+	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/internal/npy"
 	"github.com/localmin/localmin/internal/numeric"
@@ -96,20 +99,17 @@ func (l *labelFile) align() (*targetColumn, error) {
 	if err := l.checkCount(); err != nil {
 		return nil, err
 	}
-	dropped := make(map[int]bool, len(r.dropped))
-	for _, row := range r.dropped {
-		dropped[row] = true
-	}
 	l.column.keep(func(i int) bool {
 		row := l.first + i
-		return row >= r.lo && row < r.hi && !dropped[row]
+		_, dropped := slices.BinarySearch(r.dropped, row)
+		return row >= r.lo && row < r.hi && !dropped
 	})
 	return l.column, nil
 }
 
 // loadLabelArray reads only the labels that are wanted.
 func (r *reading) loadLabelArray(a *array) error {
-	if len(a.Shape) == 0 || product(a.Shape[1:]) != 1 {
+	if len(a.Shape) == 0 || tensor.ProdInts(a.Shape[1:]) != 1 {
 		return fmt.Errorf("labels need the shape (n,) or (n, 1), not %v; for one-hot labels, save their argmax", a.Shape)
 	}
 	r.total = a.Shape[0]
@@ -137,5 +137,5 @@ func (r *reading) loadLabelArray(a *array) error {
 }
 
 func isLabelShape(h npy.Header, rows int) bool {
-	return len(h.Shape) > 0 && h.Shape[0] == rows && product(h.Shape[1:]) == 1
+	return len(h.Shape) > 0 && h.Shape[0] == rows && tensor.ProdInts(h.Shape[1:]) == 1
 }

@@ -85,7 +85,7 @@ func (r *reading) beginSparse(format string, rows int) error {
 		return errorf("sparse rows have no columns for %v, %v or %v to pick; use %v, %v or %v",
 			option("Target"), option("Ignore"), option("Categorical"), option("Labels"), option("Target", "none"), textLabels)
 	}
-	r.found.Sparse, r.sparse = true, &sparseRows{}
+	r.found.Sparse = true
 	return r.begin(format, rows)
 }
 

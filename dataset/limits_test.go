@@ -85,7 +85,7 @@ func TestGzipBombIsRefusedBeforeItIsParsed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer src.close()
+	defer src.file.Close()
 	delivered, err := io.Copy(io.Discard, src.reader)
 	if err == nil || !strings.Contains(err.Error(), "limit") || delivered > 32*member {
 		t.Errorf("got %v after %d bytes", err, delivered)

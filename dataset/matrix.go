@@ -29,7 +29,7 @@ func (r *reading) beginNumbers(format string, shape []int) (*numberSink, error) 
 	case r.opts.Format != "":
 		return nil, errorf("%v is %s, but the file marks itself as %s; leave it out", option("Format"), r.opts.Format, format)
 	}
-	s := &numberSink{reading: r, width: product(shape[1:])}
+	s := &numberSink{reading: r, width: tensor.ProdInts(shape[1:])}
 	if s.width == 0 {
 		return nil, fmt.Errorf("the array's shape is %v, so it has no features", shape)
 	}
@@ -122,7 +122,7 @@ func (r *reading) loadTensor(rows *tensor.Dense) error {
 	if len(shape) == 1 && r.stored.Width > 1 {
 		shape = []int{1, shape[0]}
 	}
-	if width := product(shape[1:]); width != r.stored.Width {
+	if width := tensor.ProdInts(shape[1:]); width != r.stored.Width {
 		return widthError(width, r.stored.Width)
 	}
 	get, err := elementReader(rows)

@@ -308,8 +308,8 @@ func (r *reading) loadMarketRatings(m *market, cells int) error {
 				return err
 			}
 		default:
-			r.triples.ids[0].push(c.row)
-			r.triples.ids[1].push(c.col)
+			r.ids[0].push(c.row)
+			r.ids[1].push(c.col)
 			if r.targets != nil {
 				r.targets.addNumber(c.value, nil)
 			}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"gorgonia.org/tensor"
+
 	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/npy"
 )
@@ -39,7 +41,7 @@ func (r *reading) loadArchive(src *source) error {
 		}
 		return z.with(name, r.loadLabelArray)
 	}
-	features, err := z.choose(option("Array"), r.opts.Array, func(h npy.Header) bool { return len(h.Shape) > 1 && product(h.Shape[1:]) > 1 })
+	features, err := z.choose(option("Array"), r.opts.Array, func(h npy.Header) bool { return len(h.Shape) > 1 && tensor.ProdInts(h.Shape[1:]) > 1 })
 	if err != nil {
 		return err
 	}

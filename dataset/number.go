@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/width"
@@ -12,12 +13,7 @@ import (
 )
 
 func firstNonFinite(values []float64) int {
-	for i, v := range values {
-		if !numeric.Finite(v) {
-			return i
-		}
-	}
-	return -1
+	return slices.IndexFunc(values, func(v float64) bool { return !numeric.Finite(v) })
 }
 
 func isDigit(b byte) bool { return b-'0' <= 9 }
@@ -104,12 +100,7 @@ func looksNumeric(text []byte) bool {
 }
 
 func isOneOf(text []byte, words ...string) bool {
-	for _, word := range words {
-		if len(text) == len(word) && strings.EqualFold(string(text), word) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(words, func(word string) bool { return len(text) == len(word) && strings.EqualFold(string(text), word) })
 }
 
 // isMissing reports whether text stands for no value, in a column of any kind.

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -141,12 +142,7 @@ func (p *Preparation) Apply(rows *tensor.Dense, dtype device.DType) (*Set, error
 	return r.runWith(func() error { return r.loadTensor(rows) })
 }
 
-func (p *Preparation) divisor() float64 {
-	if p.Divisor == 0 {
-		return 1
-	}
-	return p.Divisor
-}
+func (p *Preparation) divisor() float64 { return cmp.Or(p.Divisor, 1) }
 
 // Validate reports the first way in which p contradicts itself, as it may after
 // being read from a damaged file.
@@ -174,7 +170,7 @@ func (p *Preparation) fault() string {
 		return fmt.Sprintf("IndexBase is %d", p.IndexBase)
 	case p.Divisor < 0 || !numeric.Finite(p.Divisor):
 		return fmt.Sprintf("Divisor is %v", p.Divisor)
-	case len(p.Shape) > 0 && (slices.Min(p.Shape) < 1 || product(p.Shape) != p.Width):
+	case len(p.Shape) > 0 && (slices.Min(p.Shape) < 1 || tensor.ProdInts(p.Shape) != p.Width):
 		return fmt.Sprintf("Shape is %v, but Width is %d", p.Shape, p.Width)
 	case len(p.Columns) > 0 && encodedWidth(p.Columns) != p.Width:
 		return fmt.Sprintf("Columns give %d features, but Width is %d", encodedWidth(p.Columns), p.Width)
@@ -200,12 +196,4 @@ func (p *Preparation) scalingFault() string {
 		return "Means must be finite and Deviations positive"
 	}
 	return ""
-}
-
-func product(extents []int) int {
-	n := 1
-	for _, extent := range extents {
-		n *= extent
-	}
-	return n
 }

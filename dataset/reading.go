@@ -25,8 +25,8 @@ type reading struct {
 
 	found   findings
 	dense   *denseRows
-	sparse  *sparseRows
-	triples *tripleRows
+	sparse  sparseRows
+	ids     [2]spool[int32] // of each rating, as numbers in this rank's vocabularies
 	targets *targetColumn
 	labels  *labelFile
 
@@ -89,8 +89,8 @@ func (r *reading) load() error {
 	if err != nil {
 		return err
 	}
-	defer src.close()
-	switch start := src.start(); {
+	defer src.file.Close()
+	switch start, _ := src.reader.Peek(magicBytes); { // a failure recurs at the next read
 	case hasPrefix(start, npy.Magic):
 		return r.loadArrayFile(src, formatNumPy, npy.ReadHeader)
 	case isIDX(start):
@@ -246,11 +246,11 @@ func (r *reading) build(set *Set, whole findings) error {
 		Digest  digest
 	}
 	own := outcome{Unknown: r.unknown}
-	if err == nil {
-		own.Digest = digestOf(set)
-	}
 	if r.dense != nil {
-		own.Digest.absorb(r.dense.digest)
+		own.Digest = r.dense.digest
+	}
+	if err == nil {
+		own.Digest.addUnscaled(set)
 	}
 	outcomes, err := agree(r, own, err)
 	if err != nil {
@@ -295,22 +295,12 @@ func (r *reading) release() {
 	if r.dense != nil {
 		r.dense.release()
 	}
-	if r.sparse != nil {
-		r.sparse.release()
-	}
-	if r.triples != nil {
-		r.triples.release()
-	}
+	r.sparse.release()
+	r.ids[0].release()
+	r.ids[1].release()
 	if r.targets != nil {
 		r.targets.release()
 	}
-}
-
-func sum(values []int) (total int) {
-	for _, v := range values {
-		total += v
-	}
-	return total
 }
 
 func hasPrefix(b []byte, prefix string) bool {

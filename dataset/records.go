@@ -222,9 +222,11 @@ func fits(fields [][]byte, width int) bool {
 	return len(fields) >= width && !slices.ContainsFunc(fields[width:], isFilled)
 }
 
-func (r record) filled() (n int) {
-	for _, field := range r.fields {
-		if isFilled(field) {
+func (r record) filled() int { return countFunc(r.fields, isFilled) }
+
+func countFunc[T any](values []T, counts func(T) bool) (n int) {
+	for _, v := range values {
+		if counts(v) {
 			n++
 		}
 	}

@@ -15,6 +15,7 @@ import (
 const (
 	stdinName  = "standard input"
 	readBuffer = 1 << 16
+	magicBytes = 16 // enough for every signature that is looked for
 	gzipMagic  = "\x1f\x8b"
 )
 
@@ -45,7 +46,7 @@ func fileInput(path string, stdin io.Reader) input {
 // source is an open input, decompressed.
 type source struct {
 	reader     *bufio.Reader
-	file       *os.File // to close
+	file       *os.File // to close; it may be nil, which its methods allow
 	size       int64    // on disk, or −1 for a stream
 	compressed bool
 }
@@ -53,33 +54,26 @@ type source struct {
 // newSource takes charge of file, which may be nil.
 func newSource(r io.Reader, file *os.File) (*source, error) {
 	s := &source{file: file, size: -1}
-	if file != nil {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			s.size = info.Size()
-		}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		s.size = info.Size()
 	}
 	raw := &countingReader{r: r}
 	s.reader = bufio.NewReaderSize(raw, readBuffer)
 	start, err := s.reader.Peek(len(gzipMagic))
-	if s.compressed = string(start) == gzipMagic; s.compressed {
+	if string(start) == gzipMagic {
 		var inflater *gzip.Reader
 		if inflater, err = gzip.NewReader(s.reader); err == nil {
-			s.reader = bufio.NewReaderSize(s.newExpander(inflater, raw), readBuffer)
+			s.reader = bufio.NewReaderSize(&expander{inflater: inflater, raw: raw, size: s.size, untried: s.plainFile()}, readBuffer)
+			s.compressed = true
 			return s, nil
 		}
 		err = damagedGzip(err)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		s.close()
+		_ = file.Close()
 		return nil, err
 	}
 	return s, nil
-}
-
-// start returns the first bytes without consuming them.
-func (s *source) start() []byte {
-	start, _ := s.reader.Peek(16) // a failure recurs at the next read
-	return start
 }
 
 // plainFile returns the file if its bytes can be read in any order, and else nil.
@@ -88,12 +82,6 @@ func (s *source) plainFile() *os.File {
 		return nil
 	}
 	return s.file
-}
-
-func (s *source) close() {
-	if s.file != nil {
-		_ = s.file.Close()
-	}
 }
 
 // countingReader also repeats its first error, which bufio.Reader.Peek would lose.
@@ -117,16 +105,8 @@ type expander struct {
 	raw      *countingReader
 	size     int64
 	expanded uint64
-	untried  io.ReaderAt // the file, until it has had a trial
-	err      error       // of the trial
-}
-
-func (s *source) newExpander(inflater *gzip.Reader, raw *countingReader) *expander {
-	e := &expander{inflater: inflater, raw: raw, size: s.size}
-	if s.size >= 0 {
-		e.untried = s.file
-	}
-	return e
+	untried  *os.File // the file, until it has had a trial
+	err      error    // of the trial
 }
 
 // trial decompresses the whole file and keeps nothing. That meets the limit far sooner

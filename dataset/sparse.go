@@ -56,9 +56,6 @@ func (s *sparseRows) release() {
 
 // buildSparse renumbers the indices from 0, and leaves out those past the width.
 func (r *reading) buildSparse(width, base int) *sparse.Matrix {
-	if r.sparse == nil {
-		r.sparse = &sparseRows{}
-	}
 	m := r.sparse.matrix(width)
 	var from, kept int64
 	for i := range m.Rows() {

@@ -54,7 +54,7 @@ func (r *reading) eachRow(t *table, least int, visit func() error) error {
 		switch n := len(t.fields); {
 		case n < least && r.into == nil:
 			err = r.incomplete(t.first, fmt.Sprintf("the row has %s, not %d, so %s is missing", counted(n, "field"), t.width, t.label(n)), "")
-		case n < least || n > t.width && !fits(t.fields, t.width) && (r.triples == nil || t.delimiter[0] == ','):
+		case n < least || n > t.width && !fits(t.fields, t.width) && (r.found.Format == formatTable || t.delimiter[0] == ','):
 			err = errorAt(t.first, "the row has %s, not %d; quote any text that holds the delimiter, or check %v and %v",
 				counted(n, "field"), t.width, option("Delimiter"), option("Decimal"))
 		default:

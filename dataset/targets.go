@@ -35,13 +35,7 @@ func (t *Targets) Match(classes []string) []int32 {
 		}
 		return positionsIn(classes, words, numberKey)
 	}
-	positions := positionsIn(classes, t.Classes, textKey)
-	for i, byValue := range positionsIn(classes, t.Classes, numberKey) {
-		if positions[i] < 0 {
-			positions[i] = byValue
-		}
-	}
-	return renumber(slices.Clone(t.Class), positions)
+	return renumber(slices.Clone(t.Class), matchWords(classes, t.Classes, numberKey))
 }
 
 // targetFindings describes the targets of some rows. Its fields are exported for encoding/gob.

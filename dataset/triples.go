@@ -5,14 +5,6 @@ import (
 	"slices"
 )
 
-// tripleRows collects the two ids of each rating, as numbers in this rank's vocabularies.
-type tripleRows struct{ ids [2]spool[int32] }
-
-func (t *tripleRows) release() {
-	t.ids[0].release()
-	t.ids[1].release()
-}
-
 func (r *reading) wantsTriples(t *table) bool {
 	return r.into == nil && (r.opts.Format == formatTriples ||
 		r.opts.Format == "" && (r.opts.Layout == Ratings || string(t.delimiter) == "::"))
@@ -24,13 +16,13 @@ func (r *reading) indexIsID(h heading) bool {
 }
 
 func (r *reading) beginTriples(format string, rows int) error {
-	r.triples, r.found.Texts = &tripleRows{}, make([]vocabulary, 2)
+	r.found.Texts = make([]vocabulary, 2)
 	return r.begin(format, rows)
 }
 
 func (r *reading) addIDs(row, column []byte) {
-	r.triples.ids[0].push(r.found.Texts[0].add(row))
-	r.triples.ids[1].push(r.found.Texts[1].add(column))
+	r.ids[0].push(r.found.Texts[0].add(row))
+	r.ids[1].push(r.found.Texts[1].add(column))
 }
 
 func newRatings(name string) *targetColumn {
@@ -168,15 +160,11 @@ func (r *reading) checkIDs(h heading, ids [2]int) error {
 
 func (r *reading) buildTriples(p *Preparation) *Triples {
 	var ids [2][]int32
-	if r.triples != nil {
+	if r.found.Texts != nil {
 		for side, known := range [][]string{p.RowIDs, p.ColIDs} {
-			positions := matchWords(known, r.found.Texts[side].Words)
-			ids[side] = renumber(r.triples.ids[side].collect(), positions)
-			for _, position := range ids[side] {
-				if position < 0 {
-					r.unknown++
-				}
-			}
+			positions := matchWords(known, r.found.Texts[side].Words, wholeKey)
+			ids[side] = renumber(r.ids[side].collect(), positions)
+			r.unknown += countFunc(ids[side], func(position int32) bool { return position < 0 })
 		}
 	}
 	return &Triples{Rows: ids[0], Cols: ids[1]}

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+	"gorgonia.org/tensor"
 )
 
 // vocabulary numbers the spellings in a column in order of appearance. Its fields
@@ -108,7 +109,7 @@ func (v *vocabulary) checkNotNumbers(label string) error {
 			example = word
 		}
 	}
-	if numbers == 0 || 2*numbers < sum(v.Counts) {
+	if numbers == 0 || 2*numbers < tensor.SumInts(v.Counts) {
 		return nil
 	}
 	return errorf("%s is mostly numbers, but also holds text such as %s; fix those rows, or pass %v for it", label, quote(example), option("Categorical"))
@@ -127,12 +128,11 @@ func positionsIn(known, words []string, key func(string) string) []int32 {
 	return positions
 }
 
-// matchWords is positionsIn by spelling, or failing that with "12.0" for "12": pandas
-// writes whole numbers so once their column has had a gap.
-func matchWords(known, words []string) []int32 {
+// matchWords is positionsIn by spelling, or failing that by a looser key.
+func matchWords(known, words []string, looseKey func(string) string) []int32 {
 	positions := positionsIn(known, words, textKey)
 	if slices.Contains(positions, -1) {
-		for i, position := range positionsIn(known, words, wholeKey) {
+		for i, position := range positionsIn(known, words, looseKey) {
 			if positions[i] < 0 {
 				positions[i] = position
 			}
@@ -141,6 +141,7 @@ func matchWords(known, words []string) []int32 {
 	return positions
 }
 
+// wholeKey is equal for "12.0" and "12": pandas writes whole numbers so once their column has had a gap.
 func wholeKey(word string) string {
 	if digits, ok := strings.CutSuffix(word, ".0"); ok && strings.Trim(digits, "-0123456789") == "" {
 		return digits

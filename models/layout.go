@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+
+	"gorgonia.org/tensor"
 )
 
 // maxParameters is far beyond what fits in memory beside a solver's copies.
@@ -19,13 +21,7 @@ type array struct {
 	spread float64
 }
 
-func (a array) size() int {
-	size := 1
-	for _, n := range a.shape {
-		size *= n
-	}
-	return size
-}
+func (a array) size() int { return tensor.ProdInts(a.shape) }
 
 func (a array) of(params []float64) []float64 { return params[a.offset : a.offset+a.size()] }
 

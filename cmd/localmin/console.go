@@ -62,12 +62,7 @@ func (e exitError) ExitCode() int { return e.code }
 
 var errCancelled = exitError{exitCancelled, errors.New("cancelled")}
 
-func badInput(err error) error {
-	if err == nil {
-		return nil
-	}
-	return exitError{exitBadInput, err}
-}
+func badInput(err error) error { return exitError{exitBadInput, err} }
 
 func badFlags(format string, args ...any) error { return badInput(fmt.Errorf(format, args...)) }
 

@@ -60,9 +60,7 @@ func (c *planCommand) Run(out *console) error {
 		return inFlagTerms(err)
 	}
 	if c.JSON {
-		return writeJSON(out.stdout, planReport{
-			plan.Theorem, plan.K, plan.T, plan.B0, plan.B, plan.M, plan.U, plan.Delta, plan.Eta, plan.EpochGradients, plan.Gradients,
-		})
+		return writeJSON(out.stdout, planReport(plan))
 	}
 	_, err = fmt.Fprint(out.stdout, planText(plan))
 	return err

@@ -24,28 +24,21 @@ type predictionTable struct {
 func (t predictionTable) write(ctx context.Context, w io.Writer) error {
 	buffered := bufio.NewWriterSize(w, 1<<16)
 	header := t.header()
-	line := []byte(strings.Join(header, ",") + "\n")
+	_, err := buffered.WriteString(strings.Join(header, ",") + "\n")
 	next, dropped := 0, t.dropped
-	for input := range t.rows + len(t.dropped) {
-		if ctx.Err() != nil {
+	for input := 0; input < t.rows+len(t.dropped) && err == nil; input++ {
+		switch {
+		case ctx.Err() != nil:
 			return errCancelled
-		}
-		if _, err := buffered.Write(line); err != nil {
-			return err
-		}
-		if len(dropped) > 0 && dropped[0] == input {
-			// Readers would skip a blank line.
-			line = append(line[:0], `""`+strings.Repeat(",", len(header)-1)+"\n"...)
+		case len(dropped) > 0 && dropped[0] == input:
+			_, err = buffered.WriteString(`""` + strings.Repeat(",", len(header)-1) + "\n") // readers would skip a blank line
 			dropped = dropped[1:]
-		} else {
-			line = t.appendRow(line[:0], next)
+		default:
+			_, err = buffered.Write(t.appendRow(buffered.AvailableBuffer(), next))
 			next++
 		}
 	}
-	if _, err := buffered.Write(line); err != nil {
-		return err
-	}
-	return buffered.Flush()
+	return buffered.Flush() // which repeats err
 }
 
 func (t predictionTable) header() []string {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 )
 
@@ -13,9 +12,8 @@ const blockLen = 1 << 13
 
 // Array is a whole numeric array in C order.
 type Array struct {
-	Shape   []int
-	Data    []float64
-	Float32 bool // stored, or to be stored, in single precision
+	Shape []int
+	Data  []float64
 }
 
 // Read reads one numeric array of any type, byte order and axis order.
@@ -43,32 +41,19 @@ func Read(r io.Reader) (Array, error) {
 			data[i] = stored[position]
 		}
 	}
-	return Array{Shape: h.Shape, Data: data, Float32: h.Type.Kind == 'f' && h.Type.Size == 4}, nil
+	return Array{Shape: h.Shape, Data: data}, nil
 }
 
-// Write writes a in format 1.
+// Write writes a as float64, in format 1.
 func Write(w io.Writer, a Array) error {
 	if len(a.Shape) > maxAxes || (Header{Shape: a.Shape}).Len() != len(a.Data) {
 		return fmt.Errorf("an array of shape %v cannot hold %d values", a.Shape, len(a.Data))
 	}
-	descr := "<f8"
-	if a.Float32 {
-		descr = "<f4"
-	}
-	raw := encodeHeader(descr, a.Shape)
-	if _, err := w.Write(raw); err != nil {
+	if _, err := w.Write(encodeHeader(a.Shape)); err != nil {
 		return err
 	}
 	for block := range slices.Chunk(a.Data, blockLen) {
-		raw = raw[:0]
-		for _, v := range block {
-			if a.Float32 {
-				raw = binary.LittleEndian.AppendUint32(raw, math.Float32bits(float32(v)))
-			} else {
-				raw = binary.LittleEndian.AppendUint64(raw, math.Float64bits(v))
-			}
-		}
-		if _, err := w.Write(raw); err != nil {
+		if err := binary.Write(w, binary.LittleEndian, block); err != nil {
 			return err
 		}
 	}

@@ -132,13 +132,13 @@ func parseDictionary(text string) (Header, error) {
 	return h, h.Validate()
 }
 
-// encodeHeader returns a format 1 header, padded so that the data is aligned to 64 bytes.
-func encodeHeader(descr string, shape []int) []byte {
+// encodeHeader returns a format 1 header for float64, padded so that the data is aligned to 64 bytes.
+func encodeHeader(shape []int) []byte {
 	var extents strings.Builder
 	for _, extent := range shape {
 		fmt.Fprintf(&extents, "%d, ", extent)
 	}
-	text := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }", descr, strings.TrimSpace(extents.String()))
+	text := fmt.Sprintf("{'descr': '<f8', 'fortran_order': False, 'shape': (%s), }", strings.TrimSpace(extents.String()))
 	const lead = len(Magic) + 4
 	text += strings.Repeat(" ", 63-(lead+len(text))%64) + "\n"
 	return append(binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(text))), text...)

@@ -92,10 +92,10 @@ func TestRefusals(t *testing.T) {
 
 func TestWriteAsNumPyDoes(t *testing.T) {
 	var out bytes.Buffer
-	if err := Write(&out, Array{Shape: []int{1}, Data: []float64{-1.5}, Float32: true}); err != nil {
+	if err := Write(&out, Array{Shape: []int{1}, Data: []float64{-1.5}}); err != nil {
 		t.Fatal(err)
 	}
-	want := file(1, fmt.Sprintf("%-117s\n", "{'descr': '<f4', 'fortran_order': False, 'shape': (1,), }"), "\x00\x00\xc0\xbf")
+	want := file(1, fmt.Sprintf("%-117s\n", "{'descr': '<f8', 'fortran_order': False, 'shape': (1,), }"), "\x00\x00\x00\x00\x00\x00\xf8\xbf")
 	if out.String() != want {
 		t.Errorf("got %q", out.String())
 	}
@@ -119,7 +119,7 @@ func archiveOf(t testing.TB, arrays ...Array) []byte {
 }
 
 func TestArchive(t *testing.T) {
-	arrays := []Array{{Data: []float64{0.1}}, {Shape: []int{3, blockLen}, Data: slices.Repeat([]float64{1, 2, 0.5}, blockLen), Float32: true}}
+	arrays := []Array{{Data: []float64{0.1}}, {Shape: []int{3, blockLen}, Data: slices.Repeat([]float64{1, 2, 0.5}, blockLen)}}
 	content := archiveOf(t, arrays...)
 	a, err := OpenArchive(bytes.NewReader(content), int64(len(content)))
 	if err != nil || !slices.Equal(a.Names(), []string{"w0", "w1"}) {
