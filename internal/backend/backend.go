@@ -16,6 +16,7 @@ import "github.com/localmin/localmin/sparse"
 type Backend interface {
 	Memory
 	Data
+	Sparse
 	Vectors
 	Tensors
 	Images
@@ -73,6 +74,10 @@ type Data interface {
 	// Gather returns the chosen rows of a dense table, packed. The result is a
 	// view of the table when it can be, and otherwise the front of scratch.
 	Gather(scratch Buffer, t Table, rows Rows) Buffer
+}
+
+// Sparse are the operations on a sparse table.
+type Sparse interface {
 	// Densify writes the chosen rows of a sparse table, zeros included.
 	Densify(dst Buffer, t Table, rows Rows)
 	// SparseMul sets dst = X·w, for X the chosen rows of a sparse table. Both

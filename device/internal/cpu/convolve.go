@@ -22,44 +22,20 @@ const (
 	toFilterPerImage
 )
 
-func (d *device) Convolve(w backend.Window, out, in, filter backend.Buffer, beta float64) {
-	d.convolve(d.check("Convolve", out), convolution{w, in, out, filter, beta, toOutput})
+func (e operations[T]) Convolve(w backend.Window, out, in, filter backend.Buffer, beta float64) {
+	e.convolve(convolution{w, in, out, filter, beta, toOutput})
 }
 
-func (d *device) ConvolveInput(w backend.Window, in, out, filter backend.Buffer, beta float64) {
-	d.convolve(d.check("ConvolveInput", in), convolution{w, in, out, filter, beta, toInput})
+func (e operations[T]) ConvolveInput(w backend.Window, in, out, filter backend.Buffer, beta float64) {
+	e.convolve(convolution{w, in, out, filter, beta, toInput})
 }
 
-func (d *device) ConvolveFilter(w backend.Window, filter, in, out backend.Buffer, beta float64, perImage bool) {
+func (e operations[T]) ConvolveFilter(w backend.Window, filter, in, out backend.Buffer, beta float64, perImage bool) {
 	result := toFilter
 	if perImage {
 		result = toFilterPerImage
 	}
-	d.convolve(d.check("ConvolveFilter", filter), convolution{w, in, out, filter, beta, result})
-}
-
-func (d *device) convolve(c check, v convolution) {
-	if c.window(v.Window, v.Filters); !c.passed() {
-		return
-	}
-	filter := v.Filters * v.Channels * v.Height * v.Width
-	if v.result == toFilterPerImage {
-		filter *= v.Images
-	}
-	c.atLeast("in", v.in, v.Images*v.Channels*v.Rows*v.Cols)
-	c.atLeast("out", v.out, v.Images*v.Filters*v.OutRows()*v.OutCols())
-	c.atLeast("filter", v.filter, filter)
-	if c.passed() {
-		d.engine(c.dtype).convolve(v)
-	}
-}
-
-func (c check) window(w backend.Window, outChannels int) {
-	c.sizes(w.Images, w.PadRows, w.PadCols)
-	if min(w.Channels, outChannels, w.Rows, w.Cols, w.Height, w.Width, w.StrideRows, w.StrideCols) < 1 ||
-		w.Height > w.Rows+2*w.PadRows || w.Width > w.Cols+2*w.PadCols {
-		c.fail("the window %+v is empty or larger than its image", w)
-	}
+	e.convolve(convolution{w, in, out, filter, beta, result})
 }
 
 // convolveJob gives each part whole images, and works on a few at a time in cache.

@@ -4,11 +4,11 @@
 package cpu
 
 import (
-	"errors"
 	"fmt"
 	"runtime"
 	"time"
 
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/kernel"
 	_ "github.com/localmin/localmin/kernels" // sets kernel.Single and kernel.Double
@@ -20,23 +20,19 @@ const (
 	chunkBytes = 2 << 20
 )
 
-var errClosed = errors.New("cpu: the device is closed; open another")
-
 func init() {
 	backend.NewCPU = func(isa string, threads int) backend.Backend { return newDevice(kernel.ISA(isa), threads) }
 }
 
 type device struct {
-	info   backend.Info
-	err    error
-	closed bool
+	info backend.Info
+	operands.Checker
 	team   *team
 	lanes  lanes
 	memory memoryGauge
 
-	single  *engine[float32]
-	double  *engine[float64]
-	combine combineJob
+	single *engine[float32]
+	double *engine[float64]
 }
 
 // Open returns a CPU device with as many threads as GOMAXPROCS has now, and the
@@ -50,7 +46,7 @@ func Open() (backend.Backend, error) {
 }
 
 func newDevice(isa kernel.ISA, threads int) *device {
-	d := &device{team: newTeam(threads), lanes: lanes{isa: isa}}
+	d := &device{Checker: operands.Checker{Name: name, OnHost: true}, team: newTeam(threads), lanes: lanes{isa: isa}}
 	d.info = backend.Info{
 		Name:        name,
 		Description: fmt.Sprintf("%s, %s kernels, %d threads", runtime.GOARCH, isa, threads),
@@ -61,17 +57,17 @@ func newDevice(isa kernel.ISA, threads int) *device {
 		d.info.Description = fmt.Sprintf("%s, %s kernels, 1 thread", runtime.GOARCH, isa)
 	}
 	d.single, d.double = newEngine(kernel.Single(isa), d.team), newEngine(kernel.Double(isa), d.team)
-	d.combine = combineJob{single: d.single, double: d.double}
+	d.single.combining = &combineJob{single: d.single, double: d.double}
+	d.double.combining = d.single.combining
+	d.Run = [...]operands.Operations{backend.Float32: operations[float32]{d.single}, backend.Float64: operations[float64]{d.double}}
 	return d
 }
 
 func (d *device) Info() backend.Info { return d.info }
 
-func (d *device) Err() error { return d.err }
-
 func (d *device) Wait() error {
-	d.usable()
-	return d.err
+	d.Usable()
+	return d.Failure
 }
 
 func (d *device) Time(queue func()) (float64, error) {
@@ -81,48 +77,18 @@ func (d *device) Time(queue func()) (float64, error) {
 }
 
 func (d *device) Close() error {
-	if !d.closed {
-		d.closed = true
+	if !d.Closed {
+		d.Closed = true
 		d.team.stop()
 		d.lanes = lanes{}
-		d.single, d.double, d.combine = nil, nil, combineJob{}
+		d.single, d.double, d.Run = nil, nil, [2]operands.Operations{}
 	}
 	return nil
 }
 
-// usable reports whether an operation may run. Use after Close is a failure.
-func (d *device) usable() bool {
-	if d.closed && d.err == nil {
-		d.err = errClosed
-	}
-	return d.err == nil
-}
-
-// operations are those that an engine runs in its own precision, once the
-// device has checked the operands.
-type operations interface {
-	fill(dst backend.Buffer, value float64)
-	dot(x, y backend.Buffer) float64
-	update(u backend.Update)
-	gemm(p backend.Product)
-	mapChain(m *backend.Mapping)
-	sum(r backend.Reduction)
-	softmax(c backend.CrossEntropy, logProbabilities backend.Buffer)
-	gather(dst backend.Buffer, t *denseTable, list []int)
-	densify(dst backend.Buffer, t *sparseTable, rows backend.Rows)
-	sparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int)
-	sparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int)
-	convolve(c convolution)
-	pool(w backend.Window, in, out, chooser backend.Buffer, adjoint bool)
-	MultiplyAdds(rounds int) float64
-}
-
-func (d *device) engine(dtype backend.DType) operations {
-	if dtype == backend.Float32 {
-		return d.single
-	}
-	return d.double
-}
+// operations implements operands.Operations. It is a type apart from engine, which
+// has kernels of the same names.
+type operations[T kernel.Float] struct{ *engine[T] }
 
 // engine holds the kernels and scratch of one precision. It keeps one job of
 // each kind, so that handing one to the team allocates nothing.
@@ -133,6 +99,7 @@ type engine[T kernel.Float] struct {
 	// weights is scratch that all parts of a job share.
 	weights kernel.Scratch[T]
 
+	combining   *combineJob // shared, since it may mix precisions
 	filling     fillJob[T]
 	dotting     dotJob[T]
 	updating    updateJob[T]

@@ -8,34 +8,6 @@ import (
 // gemmGrain is the least cost of a product, in multiplications, worth a thread.
 const gemmGrain = 400_000
 
-func (d *device) Gemm(p backend.Product) {
-	c := d.check("Gemm", p.C.Data)
-	c.sizes(p.M, p.N, p.K, p.Batch)
-	if p.M == 0 || p.N == 0 {
-		return
-	}
-	p.Batch = max(p.Batch, 1)
-	if p.C.Transposed {
-		c.fail("C is transposed")
-	}
-	c.matrix("C", p.C, p.M, p.N, p.Batch)
-	if p.K > 0 {
-		c.matrix("A", p.A, p.M, p.K, p.Batch)
-		c.matrix("B", p.B, p.K, p.N, p.Batch)
-	}
-	if c.passed() {
-		d.engine(c.dtype).gemm(p)
-	}
-}
-
-func (c check) matrix(operand string, m backend.Matrix, rows, cols, batch int) {
-	if m.Transposed {
-		rows, cols = cols, rows
-	}
-	c.sizes(m.Stride, m.BatchStride)
-	c.atLeast(operand, m.Data, (batch-1)*m.BatchStride+(rows-1)*m.Stride+cols)
-}
-
 // The axes along which a product is divided among threads.
 type gemmAxis uint8
 
@@ -64,10 +36,10 @@ func operand[T kernel.Float](m backend.Matrix) kernel.Matrix[T] {
 	return kernel.Packed(backend.Elements[T](m.Data), m.Stride)
 }
 
-func (e *engine[T]) gemm(p backend.Product) {
+func (e operations[T]) Gemm(p backend.Product) {
 	j := &e.multiplying
 	*j = gemmJob[T]{
-		engine: e, batch: kernel.Batch{Count: p.Batch, A: p.A.BatchStride, B: p.B.BatchStride, C: p.C.BatchStride},
+		engine: e.engine, batch: kernel.Batch{Count: p.Batch, A: p.A.BatchStride, B: p.B.BatchStride, C: p.C.BatchStride},
 		first: kernel.Product[T]{
 			M: p.M, N: p.N, K: p.K, Alpha: T(p.Alpha), Beta: T(p.Beta),
 			A: operand[T](p.A), B: operand[T](p.B), C: operand[T](p.C),

@@ -18,7 +18,7 @@ type lanes struct {
 func (d *device) Lanes() (count, chunkBytes int) { return d.team.size, laneBytes }
 
 func (d *device) Split(job backend.LaneJob) {
-	if !d.usable() {
+	if !d.Usable() {
 		return
 	}
 	l := &d.lanes
@@ -29,8 +29,8 @@ func (d *device) Split(job backend.LaneJob) {
 	d.team.run(l, d.team.size)
 	l.job = nil
 	for _, lane := range l.devices {
-		if d.err == nil {
-			d.err = lane.err
+		if d.Failure == nil {
+			d.Failure = lane.Failure
 		}
 	}
 }

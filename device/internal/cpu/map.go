@@ -8,43 +8,6 @@ import (
 // mapGrain is the least cost of a mapping, in cheap operations, worth a thread.
 const mapGrain = 40_000
 
-func (d *device) Map(m *backend.Mapping) {
-	if len(m.Outputs) == 0 {
-		return
-	}
-	c := d.check("Map", m.Outputs[0].Data)
-	c.sizes(m.Shape[:]...)
-	if m.Shape[0]*m.Shape[1]*m.Shape[2]*m.Shape[3] == 0 {
-		return
-	}
-	if len(m.Outputs) != len(m.Chain.Outputs) || len(m.Inputs) > backend.MaxInputs {
-		c.fail("%d inputs and %d outputs do not fit a chain with %d outputs", len(m.Inputs), len(m.Outputs), len(m.Chain.Outputs))
-	}
-	for i := range m.Chain.Steps {
-		if s := &m.Chain.Steps[i]; s.Op == backend.Input && s.Index >= len(m.Inputs) {
-			c.fail("the chain reads input %d of %d", s.Index, len(m.Inputs))
-		}
-	}
-	for i := range m.Inputs {
-		c.view("an input", &m.Inputs[i], &m.Shape)
-	}
-	for i := range m.Outputs {
-		c.view("an output", &m.Outputs[i], &m.Shape)
-	}
-	if c.passed() {
-		d.engine(c.dtype).mapChain(m)
-	}
-}
-
-func (c check) view(operand string, v *backend.View, shape *[backend.MaxRank]int) {
-	last := 0
-	for axis, stride := range v.Strides {
-		last += (shape[axis] - 1) * stride
-	}
-	c.sizes(v.Strides[:]...)
-	c.atLeast(operand, v.Data, last+1)
-}
-
 // mapJob runs a chain one step at a time over tiles that fit the first-level
 // cache. A tile spans the last two axes, so that short rows still make long
 // vectors. Contiguous operands are used where they lie.
@@ -68,9 +31,9 @@ type mapStep[T kernel.Float] struct {
 	output int // the output that it writes in place, or -1
 }
 
-func (e *engine[T]) mapChain(m *backend.Mapping) {
+func (e operations[T]) Map(m *backend.Mapping) {
 	j := &e.mapping
-	j.engine = e
+	j.engine = e.engine
 	j.arrange(m)
 	cost := j.compile(m)
 	j.slotSize = roundUp(j.tileRows*j.tileCols, vectorUnit)

@@ -28,8 +28,8 @@ func (g *memoryGauge) available() int64 {
 func (d *device) Available() int64 { return d.memory.available() }
 
 func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) {
-	if d.closed {
-		return backend.Buffer{}, errClosed
+	if d.Closed {
+		return backend.Buffer{}, d.ClosedError()
 	}
 	if length < 0 || dtype > backend.Int64 {
 		return backend.Buffer{}, fmt.Errorf("cpu: cannot allocate %d elements of %v", length, dtype)
@@ -58,21 +58,15 @@ func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) 
 // Free leaves the memory to the collector, so a stale view can do no harm.
 func (d *device) Free(backend.Buffer) {}
 
-func (d *device) Upload(dst, host backend.Buffer) { d.transfer("Upload", dst, host) }
-
-func (d *device) Download(host, src backend.Buffer) error {
-	d.transfer("Download", host, src)
-	return d.err
+func (d *device) Upload(dst, host backend.Buffer) {
+	if d.Transfer("Upload", dst, host) {
+		copy(backend.Bytes(dst), backend.Bytes(host))
+	}
 }
 
-func (d *device) transfer(operation string, dst, src backend.Buffer) {
-	if !d.usable() {
-		return
+func (d *device) Download(host, src backend.Buffer) error {
+	if d.Transfer("Download", src, host) {
+		copy(backend.Bytes(host), backend.Bytes(src))
 	}
-	c := check{d, operation, dst.DType()}
-	c.exactly("the destination", dst, dst.Len())
-	c.exactly("the source", src, dst.Len())
-	if c.passed() {
-		copy(backend.Bytes(dst), backend.Bytes(src))
-	}
+	return d.Failure
 }

@@ -13,10 +13,13 @@ import (
 // PeakFlops takes a few tenths of a second.
 func (d *device) PeakFlops(dtype backend.DType) (float64, error) {
 	const rounds = 2 << 20
-	if !d.usable() {
-		return 0, d.err
+	if !d.Usable() {
+		return 0, d.Failure
 	}
-	multiplyAdds := d.engine(dtype).MultiplyAdds
+	multiplyAdds := d.single.MultiplyAdds
+	if dtype == backend.Float64 {
+		multiplyAdds = d.double.MultiplyAdds
+	}
 	seconds := fastest(d.team.size, func(int) { multiplyAdds(rounds) })
 	return multiplyAdds(1) * rounds * float64(d.team.size) / seconds, nil
 }

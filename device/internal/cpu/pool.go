@@ -5,25 +5,12 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-func (d *device) Pool(w backend.Window, out, in, chooser backend.Buffer) {
-	d.pool(d.check("Pool", out), w, in, out, chooser, false)
+func (e operations[T]) Pool(w backend.Window, out, in, chooser backend.Buffer) {
+	e.pool(w, in, out, chooser, false)
 }
 
-func (d *device) Unpool(w backend.Window, in, out, chooser backend.Buffer) {
-	d.pool(d.check("Unpool", in), w, in, out, chooser, true)
-}
-
-func (d *device) pool(c check, w backend.Window, in, out, chooser backend.Buffer, adjoint bool) {
-	if c.window(w, w.Channels); !c.passed() {
-		return
-	}
-	planes := w.Images * w.Channels
-	c.atLeast("in", in, planes*w.Rows*w.Cols)
-	c.optional("chooser", chooser, planes*w.Rows*w.Cols)
-	c.atLeast("out", out, planes*w.OutRows()*w.OutCols())
-	if c.passed() && planes > 0 {
-		d.engine(c.dtype).pool(w, in, out, chooser, adjoint)
-	}
+func (e operations[T]) Unpool(w backend.Window, in, out, chooser backend.Buffer) {
+	e.pool(w, in, out, chooser, true)
 }
 
 type poolJob[T kernel.Float] struct {

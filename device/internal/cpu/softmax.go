@@ -8,48 +8,15 @@ import (
 // softmaxGrain is the fewest logits worth a thread.
 const softmaxGrain = 1200
 
-func (d *device) Softmax(dst, src backend.Buffer, cols int, log bool) {
-	c := d.check("Softmax", src)
-	if src.Len() == 0 {
-		return
+func (e operations[T]) Softmax(dst, src backend.Buffer, cols int, log bool) {
+	rows, logProbabilities := backend.CrossEntropy{Rows: src.Len() / cols, Cols: cols, Logits: src}, dst
+	if !log {
+		rows.Probabilities, logProbabilities = dst, backend.Buffer{}
 	}
-	if cols <= 0 || src.Len()%cols != 0 {
-		c.fail("%d elements do not make rows of %d", src.Len(), cols)
-	}
-	c.atLeast("src", src, src.Len())
-	c.atLeast("dst", dst, src.Len())
-	if !c.passed() {
-		return
-	}
-	rows := backend.CrossEntropy{Rows: src.Len() / cols, Cols: cols, Logits: src}
-	if log {
-		d.engine(c.dtype).softmax(rows, dst)
-	} else {
-		rows.Probabilities = dst
-		d.engine(c.dtype).softmax(rows, backend.Buffer{})
-	}
+	e.softmax(rows, logProbabilities)
 }
 
-func (d *device) CrossEntropy(x backend.CrossEntropy) {
-	c, n := d.check("CrossEntropy", x.Logits), x.Rows*x.Cols
-	c.sizes(x.Rows, x.Cols)
-	if n == 0 {
-		return
-	}
-	c.atLeast("Logits", x.Logits, n)
-	c.optional("Loss", x.Loss, x.Rows)
-	c.optional("Probabilities", x.Probabilities, n)
-	c.optional("Slope", x.Slope, n)
-	if x.Loss.Len() > 0 || x.Slope.Len() > 0 {
-		c.atLeast("Targets", x.Targets, x.Cols)
-		if t := x.Targets.Len(); c.passed() && t < n && (t%x.Cols != 0 || n%t != 0) {
-			c.fail("%d targets do not repeat to fill %d rows of %d", t, x.Rows, x.Cols)
-		}
-	}
-	if c.passed() {
-		d.engine(c.dtype).softmax(x, backend.Buffer{})
-	}
-}
+func (e operations[T]) CrossEntropy(x backend.CrossEntropy) { e.softmax(x, backend.Buffer{}) }
 
 // softmaxJob treats a block of rows as one long vector, so that short rows fill
 // the lanes of the exponential.

@@ -1,10 +1,9 @@
 package cpu
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/kernel"
 	"github.com/localmin/localmin/sparse"
@@ -12,88 +11,37 @@ import (
 
 // sparseTable reads the caller's matrix in place, rounding values as it goes.
 type sparseTable struct {
-	sparse.Matrix
-	dtype backend.DType
+	operands.Table
+	host sparse.Matrix
 	// ones says that every value is 1, and oneHot that each row also has just one.
 	ones, oneHot bool
 }
 
-func (t *sparseTable) Release() { t.Matrix = sparse.Matrix{} }
+func (t *sparseTable) Release() { *t = sparseTable{} }
 
 func (d *device) PlaceSparse(host *sparse.Matrix, dtype backend.DType) (backend.Table, error) {
-	switch {
-	case !d.usable():
-		return nil, d.err
-	case host == nil:
-		return nil, errors.New("cpu: the sparse matrix is nil")
-	case !isFloat(dtype):
-		return nil, fmt.Errorf("cpu: a sparse table needs float32 or float64, not %v", dtype)
-	}
-	if err := host.Validate(); err != nil {
+	shape, err := d.SparseTable(host, dtype)
+	if err != nil {
 		return nil, err
 	}
-	t := &sparseTable{Matrix: *host, dtype: dtype}
-	t.ones = !slices.ContainsFunc(t.Values, func(v float64) bool { return v != 1 })
+	t := &sparseTable{Table: shape, host: *host}
+	t.ones = !slices.ContainsFunc(t.host.Values, func(v float64) bool { return v != 1 })
 	t.oneHot = t.ones
-	for i := 0; t.oneHot && i < len(t.Offsets); i++ {
-		t.oneHot = t.Offsets[i] == int64(i)
+	for i := 0; t.oneHot && i < len(t.host.Offsets); i++ {
+		t.oneHot = t.host.Offsets[i] == int64(i)
 	}
 	return t, nil
 }
 
-func (c check) sparseRows(table backend.Table, rows backend.Rows) *sparseTable {
-	t, ok := table.(*sparseTable)
-	if !ok {
-		c.fail("the table is not a sparse one of this device")
-		return &sparseTable{}
-	}
-	c.rows(rows, t.Rows())
-	if rows.Count > 0 && t.Cols > 0 && t.dtype != c.dtype {
-		c.fail("the table was placed for %v, not %v", t.dtype, c.dtype)
-	}
-	return t
-}
-
-func (d *device) Densify(dst backend.Buffer, table backend.Table, rows backend.Rows) {
-	c := d.check("Densify", dst)
-	t := c.sparseRows(table, rows)
-	c.atLeast("dst", dst, rows.Count*t.Cols)
-	if c.passed() {
-		d.engine(c.dtype).densify(dst, t, rows)
-	}
-}
-
-func (e *engine[T]) densify(dst backend.Buffer, t *sparseTable, rows backend.Rows) {
-	dense := backend.Elements[T](dst)
+func (e operations[T]) Densify(dst backend.Buffer, table backend.Table, rows backend.Rows) {
+	t, dense := table.(*sparseTable), backend.Elements[T](dst)
 	for i := range rows.Count {
 		row := dense[i*t.Cols:][:t.Cols]
 		clear(row)
-		columns, values := t.Row(rows.At(i))
+		columns, values := t.host.Row(rows.At(i))
 		for k, column := range columns {
 			row[column] = T(values[k])
 		}
-	}
-}
-
-func (d *device) SparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
-	c := d.check("SparseMul", dst)
-	t := c.sparseRows(x.Table, x.Rows)
-	c.sizes(cols)
-	c.atLeast("dst", dst, x.Rows.Count*cols)
-	c.atLeast("w", w, t.Cols*cols)
-	if c.passed() && x.Rows.Count*cols > 0 {
-		d.engine(c.dtype).sparseMul(dst, x, w, cols)
-	}
-}
-
-func (d *device) SparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
-	c := d.check("SparseMulTransposed", dst)
-	t := c.sparseRows(x.Table, x.Rows)
-	c.sizes(cols)
-	c.atLeast("dst", dst, t.Cols*cols)
-	c.atLeast("delta", delta, x.Rows.Count*cols)
-	if c.passed() && x.Rows.Count*cols > 0 {
-		d.engine(c.dtype).sparseMulTransposed(dst, alpha, x, delta, cols)
 	}
 }
 
@@ -124,17 +72,17 @@ const (
 )
 
 // entries estimates how many entries some rows have.
-func (t *sparseTable) entries(rows int) int { return rows * max(1, len(t.Values)/t.Rows()) }
+func (t *sparseTable) entries(rows int) int { return rows * max(1, len(t.host.Values)/t.Rows) }
 
-func (e *engine[T]) sparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
+func (e operations[T]) SparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
 	t := x.Table.(*sparseTable)
-	e.sparse = sparseJob[T]{e, t, x, backend.Elements[T](dst), backend.Elements[T](w), cols, 1, forward}
+	e.sparse = sparseJob[T]{e.engine, t, x, backend.Elements[T](dst), backend.Elements[T](w), cols, 1, forward}
 	e.team.run(&e.sparse, e.team.parts(t.entries(x.Rows.Count)*(1+cols/4), sparseGrain))
 }
 
-func (e *engine[T]) sparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
+func (e operations[T]) SparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
 	t, j := x.Table.(*sparseTable), &e.sparse
-	*j = sparseJob[T]{e, t, x, backend.Elements[T](delta), section[T](dst, 0, t.Cols*cols), cols, T(alpha), scatterInPlace}
+	*j = sparseJob[T]{e.engine, t, x, backend.Elements[T](delta), section[T](dst, 0, t.Cols*cols), cols, T(alpha), scatterInPlace}
 	entries := t.entries(x.Rows.Count)
 	if entries < 4*t.Cols || t.Cols == 0 {
 		e.team.run(j, 1)
@@ -168,7 +116,7 @@ func (j *sparseJob[T]) multiply(space *workspace[T], dense []T, lo, hi int) {
 	for ; lo < hi; lo += block {
 		rows, batch := j.x.Rows.Slice(lo, min(lo+block, hi)), j.batch[lo*j.cols:]
 		if j.table.oneHot && j.cols > 1 {
-			columns := lookUp(&space.columns, j.table.Columns, rows)
+			columns := lookUp(&space.columns, j.table.host.Columns, rows)
 			if j.way == forward {
 				j.OneHotMul(batch, dense, columns, j.cols)
 			} else {
@@ -177,8 +125,8 @@ func (j *sparseJob[T]) multiply(space *workspace[T], dense []T, lo, hi int) {
 			continue
 		}
 		x := kernel.SparseBatch{
-			Starts: lookUp(&space.starts, j.table.Offsets, rows), Ends: lookUp(&space.ends, j.table.Offsets[1:], rows),
-			Columns: j.table.Columns, Values: j.table.Values, Squared: j.x.Squared, Ones: j.table.ones,
+			Starts: lookUp(&space.starts, j.table.host.Offsets, rows), Ends: lookUp(&space.ends, j.table.host.Offsets[1:], rows),
+			Columns: j.table.host.Columns, Values: j.table.host.Values, Squared: j.x.Squared, Ones: j.table.ones,
 		}
 		if j.way == forward {
 			j.SparseMul(batch, x, dense, j.cols)

@@ -5,23 +5,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-func (d *device) Sum(r backend.Reduction) {
-	c := d.check("Sum", r.Src)
-	c.sizes(r.Outer, r.Count, r.Inner)
-	c.atLeast("Src", r.Src, r.Outer*r.Count*r.Inner)
-	if r.Src.Len() == 0 {
-		c.dtype = r.Dst.DType()
-	}
-	precision := c.dtype
-	if r.Dst.DType() == backend.Float64 {
-		c.dtype = backend.Float64
-	}
-	c.atLeast("Dst", r.Dst, r.Outer*r.Inner)
-	if c.passed() && r.Outer*r.Inner > 0 {
-		d.engine(precision).sum(r)
-	}
-}
-
 // sumJob adds in float64 whatever the precision, so error does not grow with Count.
 type sumJob[T kernel.Float] struct {
 	*engine[T]
@@ -31,10 +14,10 @@ type sumJob[T kernel.Float] struct {
 	alongCount bool
 }
 
-func (e *engine[T]) sum(r backend.Reduction) {
+func (e operations[T]) Sum(r backend.Reduction) {
 	j := &e.summing
 	parts := e.team.parts(r.Outer*r.Count*r.Inner, 2*vectorGrain)
-	*j = sumJob[T]{e, r, backend.Elements[T](r.Src), parts > 1 && r.Outer == 1 && r.Inner <= blockLength}
+	*j = sumJob[T]{e.engine, r, backend.Elements[T](r.Src), parts > 1 && r.Outer == 1 && r.Inner <= blockLength}
 	e.team.run(j, parts)
 	if j.alongCount {
 		first := e.spaces[0]

@@ -16,22 +16,14 @@ const (
 	blockLength = 1024
 )
 
-func (d *device) Fill(dst backend.Buffer, value float64) {
-	c := d.check("Fill", dst)
-	c.exactly("dst", dst, dst.Len())
-	if c.passed() {
-		d.engine(c.dtype).fill(dst, value)
-	}
-}
-
 type fillJob[T kernel.Float] struct {
 	*engine[T]
 	dst   []T
 	value T
 }
 
-func (e *engine[T]) fill(dst backend.Buffer, value float64) {
-	e.filling = fillJob[T]{e, backend.Elements[T](dst), T(value)}
+func (e operations[T]) Fill(dst backend.Buffer, value float64) {
+	e.filling = fillJob[T]{e.engine, backend.Elements[T](dst), T(value)}
 	e.team.run(&e.filling, e.team.parts(dst.Len(), vectorGrain))
 }
 
@@ -40,19 +32,13 @@ func (j *fillJob[T]) run(p part) {
 	j.Fill(j.dst[lo:hi], j.value)
 }
 
-func (d *device) Combine(dst backend.Buffer, a float64, x backend.Buffer, b float64, y backend.Buffer) {
-	d.check("Combine", dst).exactly("dst", dst, dst.Len())
-	d.check("Combine", x).exactly("x", x, dst.Len())
-	if y.Len() > 0 {
-		d.check("Combine", y).exactly("y", y, dst.Len())
-	} else {
+func (e operations[T]) Combine(dst backend.Buffer, a float64, x backend.Buffer, b float64, y backend.Buffer) {
+	if y.Len() == 0 {
 		b = 0
 	}
-	if d.err == nil && dst.Len() > 0 {
-		j := &d.combine
-		j.dst, j.x, j.y, j.a, j.b = dst, x, y, a, b
-		d.team.run(j, d.team.parts(dst.Len(), vectorGrain))
-	}
+	j := e.combining
+	j.dst, j.x, j.y, j.a, j.b = dst, x, y, a, b
+	e.team.run(j, e.team.parts(dst.Len(), vectorGrain))
 }
 
 type combineJob struct {
@@ -126,23 +112,13 @@ func (j *combineJob) combineInBlocks(dst, x, y backend.Buffer, scratch []float64
 	}
 }
 
-func (d *device) Dot(x, y backend.Buffer) float64 {
-	c := d.check("Dot", x)
-	c.exactly("x", x, x.Len())
-	c.exactly("y", y, x.Len())
-	if !c.passed() {
-		return math.NaN()
-	}
-	return d.engine(c.dtype).dot(x, y)
-}
-
 type dotJob[T kernel.Float] struct {
 	*engine[T]
 	x, y []T
 }
 
-func (e *engine[T]) dot(x, y backend.Buffer) float64 {
-	e.dotting = dotJob[T]{e, backend.Elements[T](x), backend.Elements[T](y)}
+func (e operations[T]) Dot(x, y backend.Buffer) float64 {
+	e.dotting = dotJob[T]{e.engine, backend.Elements[T](x), backend.Elements[T](y)}
 	parts := e.team.parts(x.Len(), vectorGrain)
 	e.team.run(&e.dotting, parts)
 	total := 0.0
@@ -157,27 +133,13 @@ func (j *dotJob[T]) run(p part) {
 	j.spaces[p.index].total = j.Dot(j.x[lo:hi], j.y[lo:hi])
 }
 
-func (d *device) Update(u backend.Update) {
-	c, n := d.check("Update", u.X), u.X.Len()
-	c.exactly("X", u.X, n)
-	c.exactly("Base", u.Base, n)
-	for i, b := range [...]backend.Buffer{u.Correction, u.Scale, u.Velocity} {
-		if b.Len() > 0 {
-			c.exactly([...]string{"Correction", "Scale", "Velocity"}[i], b, n)
-		}
-	}
-	if c.passed() {
-		d.engine(c.dtype).update(u)
-	}
-}
-
 type updateJob[T kernel.Float] struct {
 	*engine[T]
 	step backend.Update
 }
 
-func (e *engine[T]) update(u backend.Update) {
-	e.updating = updateJob[T]{e, u}
+func (e operations[T]) Update(u backend.Update) {
+	e.updating = updateJob[T]{e.engine, u}
 	e.team.run(&e.updating, e.team.parts(u.X.Len(), vectorGrain))
 }
 

@@ -8,6 +8,7 @@ import (
 	"runtime"
 
 	"github.com/localmin/localmin/device/cuda/internal/driver"
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 )
 
@@ -16,7 +17,7 @@ type device struct {
 	blas            driver.BLAS // nil when our own kernels multiply
 	info            backend.Info
 	multiprocessors int
-	err             error
+	operands.Checker
 
 	id              driver.Device
 	context, stream driver.Handle
@@ -32,16 +33,19 @@ type device struct {
 	shares                   [512]float64 // of a Dot, one from each block
 }
 
+// operations implements operands.Operations, in both precisions.
+type operations struct{ *device }
+
 // do runs driver calls, unless something has failed. A context belongs to an
 // operating-system thread, and a goroutine may have moved since its last call.
 func (d *device) do(what string, calls func() error) bool {
-	if d.err != nil {
+	if d.Failure != nil {
 		return false
 	}
-	if err := d.onThread(calls); err != nil && d.err == nil {
-		d.err = fmt.Errorf("%s failed while %s: %w; run `localmin devices --check`, or use the CPU", d.info.Name, what, err)
+	if err := d.onThread(calls); err != nil && d.Failure == nil {
+		d.Failure = fmt.Errorf("%s failed while %s: %w; run `localmin devices --check`, or use the CPU", d.info.Name, what, err)
 	}
-	return d.err == nil
+	return d.Failure == nil
 }
 
 func (d *device) onThread(calls func() error) error {
@@ -55,13 +59,11 @@ func (d *device) onThread(calls func() error) error {
 
 func (d *device) Info() backend.Info { return d.info }
 
-func (d *device) Err() error { return d.err }
-
 func (d *device) Wait() error {
 	if d.do("running queued work", func() error { return d.driver.WaitStream(d.stream) }) {
 		d.staging.drained()
 	}
-	return d.err
+	return d.Failure
 }
 
 func (d *device) Time(queue func()) (float64, error) {
@@ -75,7 +77,7 @@ func (d *device) Time(queue func()) (float64, error) {
 			return err
 		})
 	}
-	return milliseconds / 1000, d.err
+	return milliseconds / 1000, d.Failure
 }
 
 func (d *device) record(event driver.Handle) {
@@ -89,12 +91,12 @@ func (d *device) Close() error {
 		return nil
 	}
 	err := errors.Join(d.onThread(d.freeAll), d.driver.Release(d.id))
-	reported := d.err != nil
+	reported := d.Failure != nil
 	d.context, d.allocations = 0, nil
 	if reported {
 		return nil
 	}
-	d.err = fmt.Errorf("%s: the device is closed; open another", d.info.Name)
+	d.Failure = d.ClosedError()
 	if err != nil {
 		return fmt.Errorf("closing %s: %w", d.info.Name, err)
 	}

@@ -89,27 +89,34 @@ func (d *device) loadKernels() error {
 }
 
 const (
-	warpLanes     = 32
-	maxThreads    = 256
+	warpLanes  = 32
+	maxThreads = 256
+	// busyThreads on a multiprocessor are 16 warps, enough for some to run while others wait.
+	busyThreads = 512
+	maxWaves    = 8
+	// maxParamWords is CUDA's limit of 4 KiB on a kernel's parameters.
 	maxParamWords = 512
 )
 
 // launch queues a kernel. Args mirrors the kernel's struct in kernels/cuda.
 // An empty grid is nothing to do.
-func launch[Args any](c check, k kernelID, grid driver.Grid, args *Args) {
-	d := c.device
+func launch[Args any](d *device, k kernelID, dtype backend.DType, grid driver.Grid, args *Args) {
 	if grid.BlocksX > math.MaxInt32 {
-		c.fail("%d blocks are more than a launch can have", grid.BlocksX)
+		d.Fail(kernels[k].name, "%d blocks are more than a launch can have", grid.BlocksX)
 	}
 	if grid.BlocksX == 0 {
 		return
 	}
 	params := d.params[:copy(d.params[:], unsafe.Slice((*uint64)(unsafe.Pointer(args)), unsafe.Sizeof(*args)/8))]
-	d.do("launching a kernel", func() error { return d.driver.Launch(d.functions[k][c.dtype], grid, params, d.stream) })
+	d.do("launching a kernel", func() error { return d.driver.Launch(d.functions[k][dtype], grid, params, d.stream) })
 }
 
 // busyBlocks returns how many blocks of that size it takes to keep the GPU at work.
-func (d *device) busyBlocks(threads int) int { return d.multiprocessors * 512 / threads }
+func (d *device) busyBlocks(threads int) int { return d.multiprocessors * busyThreads / threads }
+
+// mostBlocks limits a grid whose threads loop. A few waves of blocks even out their
+// finishing times, and more would only add starts.
+func (d *device) mostBlocks(threads int) int { return maxWaves * d.busyBlocks(threads) }
 
 // threadsFor returns the smallest block, of whole warps, for that many items.
 func threadsFor(items int) int { return min(roundUp(max(items, 1), warpLanes), maxThreads) }
@@ -123,7 +130,7 @@ func covering(items int) driver.Grid {
 // striding returns a grid for a kernel whose threads loop over the items.
 func (d *device) striding(items, maxThreads int) driver.Grid {
 	threads := min(threadsFor(items), maxThreads)
-	return driver.Grid{BlocksX: min(ceilDiv(items, threads), 8*d.busyBlocks(threads)), BlocksY: 1, Threads: threads}
+	return driver.Grid{BlocksX: min(ceilDiv(items, threads), d.mostBlocks(threads)), BlocksY: 1, Threads: threads}
 }
 
 // teamShift returns log₂ of the lanes that should share that many items, at most a warp.

@@ -1,6 +1,10 @@
 package gpu
 
-import "github.com/localmin/localmin/internal/backend"
+import (
+	"slices"
+
+	"github.com/localmin/localmin/internal/backend"
+)
 
 const mapThreads = 128
 
@@ -24,53 +28,28 @@ type mapArgs struct {
 	steps                  [backend.MaxSteps]mapStep
 }
 
-func (d *device) Map(m *backend.Mapping) {
-	if m.Chain == nil || len(m.Outputs) != len(m.Chain.Outputs) || len(m.Outputs) > backend.MaxOutputs ||
-		len(m.Inputs) > backend.MaxInputs || len(m.Chain.Steps) > backend.MaxSteps {
-		check{device: d, operation: "Map"}.fail("the views do not suit the chain")
-		return
-	}
-	if len(m.Outputs) == 0 {
-		return
-	}
-	c := d.begin("Map", m.Outputs[0].Data)
-	args := mapArgs{count: 1, stepCount: len(m.Chain.Steps), outputCount: len(m.Outputs)}
-	for _, extent := range m.Shape {
-		c.notNegative(extent)
-		args.count *= extent
-	}
-	if args.count == 0 {
-		return
-	}
+func (d operations) Map(m *backend.Mapping) {
+	args := mapArgs{count: m.Shape[0] * m.Shape[1] * m.Shape[2] * m.Shape[3], stepCount: len(m.Chain.Steps), outputCount: len(m.Outputs)}
 	copy(args.outputRegisters[:], m.Chain.Outputs)
 	for i, s := range m.Chain.Steps {
-		switch {
-		case s.Op == backend.Scalar:
+		switch s.Op {
+		case backend.Scalar:
 			s.Value = m.Scalars[s.Index]
-		case s.Op != backend.Input:
-		case s.Index < len(m.Inputs):
-			args.views[s.Index] = c.view("an input", m.Inputs[s.Index], m.Shape)
-		default:
-			c.fail("the chain reads input %d of %d", s.Index, len(m.Inputs))
+		case backend.Input:
+			args.views[s.Index] = viewOf(m.Inputs[s.Index])
 		}
 		args.steps[i] = mapStep{int32(s.Op), int32(s.Dst), int32(s.Args[0]), int32(s.Args[1]), int32(s.Args[2]), int32(s.Index), s.Value}
 	}
 	for i, v := range m.Outputs {
-		args.views[backend.MaxInputs+i] = c.view("an output", v, m.Shape)
+		args.views[backend.MaxInputs+i] = viewOf(v)
 	}
 	args.mergeAxes(m.Shape)
-	launch(c, mapKernel, d.striding(args.count, mapThreads), &args)
+	launch(d.device, mapKernel, m.Outputs[0].Data.DType(), d.striding(args.count, mapThreads), &args)
 }
 
-func (c check) view(name string, v backend.View, shape [backend.MaxRank]int) (reversed mapView) {
-	last := 0
-	for axis, stride := range v.Strides {
-		c.notNegative(stride)
-		last += (shape[axis] - 1) * stride
-		reversed.strides[backend.MaxRank-1-axis] = stride
-	}
-	reversed.address = c.holds(name, v.Data, last+1)
-	return reversed
+func viewOf(v backend.View) mapView {
+	slices.Reverse(v.Strides[:])
+	return mapView{address(v.Data), v.Strides}
 }
 
 // mergeAxes drops axes of extent one and joins those that every view walks as

@@ -35,7 +35,7 @@ func (d *device) allocate(bytes int) (address uint64, _ error) {
 		}
 		return err
 	}) {
-		return 0, d.err
+		return 0, d.Failure
 	}
 	if full {
 		return 0, d.tooLarge(int64(bytes))
@@ -61,7 +61,7 @@ func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) 
 		return backend.Buffer{}, err
 	}
 	d.zero(address, bytes)
-	return backend.Remote(address, dtype, length), d.err
+	return backend.Remote(address, dtype, length), d.Failure
 }
 
 func (d *device) zero(address uint64, bytes int) {
@@ -80,23 +80,15 @@ func (d *device) free(address uint64) {
 	}
 }
 
-// checkTransfer vets a copy in either direction and returns the bytes on the host.
-func (d *device) checkTransfer(operation string, remote, host backend.Buffer) []byte {
-	c := check{d, operation, host.DType()}
-	c.vector("the device's buffer", remote, host.Len())
-	if host.Len() > 0 && !backend.OnHost(host) {
-		c.fail("the host's buffer is on a device")
-	}
-	if c.failed() {
-		return nil
-	}
-	return backend.Bytes(host)
-}
-
 func (d *device) Upload(dst, host backend.Buffer) {
-	d.upload(address(dst), d.checkTransfer("Upload", dst, host))
+	if d.Transfer("Upload", dst, host) {
+		d.upload(address(dst), backend.Bytes(host))
+	}
 }
 
 func (d *device) Download(host, src backend.Buffer) error {
-	return d.download(d.checkTransfer("Download", src, host), address(src))
+	if !d.Transfer("Download", src, host) {
+		return d.Failure
+	}
+	return d.download(backend.Bytes(host), address(src))
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/localmin/localmin/device/cuda/internal/driver"
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 )
 
@@ -87,6 +88,7 @@ func open(c Config) (*device, error) {
 	}
 	d := &device{driver: c.Driver, allocations: map[uint64]bool{}}
 	d.info.Name = fmt.Sprintf("cuda:%d", c.Ordinal)
+	d.Name, d.Run = d.info.Name, [...]operands.Operations{operations{d}, operations{d}}
 	if err := d.identify(c.Ordinal); err != nil {
 		return nil, fmt.Errorf("%s: %w", d.info.Name, err)
 	}
@@ -141,7 +143,7 @@ func (d *device) start(c Config) error {
 		d.info.Description += fmt.Sprintf(", %d MiB, %s, through %s", total>>20, multiplier, driver.Binding)
 		return err
 	})
-	return d.err
+	return d.Failure
 }
 
 // workingBLAS tries a product of zeros, because a cuBLAS that loads may have no code for this GPU.

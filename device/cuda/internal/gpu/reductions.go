@@ -17,26 +17,21 @@ type sumArgs struct {
 // A thread adds up to this many terms before it is worth sharing them.
 const termsPerThread = 16
 
-func (d *device) Sum(r backend.Reduction) {
-	c, sums := d.begin("Sum", r.Src), r.Outer*r.Inner
-	if c.notNegative(r.Outer, r.Count, r.Inner); c.failed() || sums == 0 {
-		return
-	}
+func (d operations) Sum(r backend.Reduction) {
 	args := sumArgs{
-		dst:   floats{d.begin("Sum", r.Dst).holds("Dst", r.Dst, sums), flag(r.Dst.DType() == backend.Float64)},
-		src:   c.holds("Src", r.Src, sums*r.Count),
+		dst: floatsOf(r.Dst), src: address(r.Src),
 		outer: r.Outer, count: r.Count, inner: r.Inner, alpha: r.Alpha, beta: r.Beta,
 		widthShift: teamShift(r.Inner), partials: d.partials, counters: d.counters,
 	}
 	if r.Count <= termsPerThread {
-		launch(c, sumShortKernel, d.striding(sums, maxThreads), &args)
+		launch(d.device, sumShortKernel, r.Src.DType(), d.striding(r.Outer*r.Inner, maxThreads), &args)
 		return
 	}
 	width := 1 << args.widthShift
 	wanted := ceilDiv(r.Count, termsPerThread) * width
 	grid := driver.Grid{BlocksX: r.Outer * ceilDiv(r.Inner, width), Threads: threadsFor(wanted)}
 	grid.BlocksY = max(min(wanted/grid.Threads, d.busyBlocks(grid.Threads)/grid.BlocksX), 1)
-	launch(c, sumLongKernel, grid, &args)
+	launch(d.device, sumLongKernel, r.Src.DType(), grid, &args)
 }
 
 // logitsPerLane keeps the teams of short rows small, so that few lanes idle.
@@ -47,17 +42,9 @@ type softmaxArgs struct {
 	rows, cols, log, teamShift int
 }
 
-func (d *device) Softmax(dst, src backend.Buffer, cols int, log bool) {
-	c, n := d.begin("Softmax", src), src.Len()
-	if n == 0 {
-		return
-	}
-	if cols <= 0 || n%cols != 0 {
-		c.fail("%d elements do not make rows of %d", n, cols)
-		return
-	}
-	shift := teamShift(ceilDiv(cols, logitsPerLane))
-	launch(c, softmaxKernel, covering(n/cols<<shift), &softmaxArgs{c.holds("dst", dst, n), c.holds("src", src, n), n / cols, cols, flag(log), shift})
+func (d operations) Softmax(dst, src backend.Buffer, cols int, log bool) {
+	args := softmaxArgs{address(dst), address(src), src.Len() / cols, cols, flag(log), teamShift(ceilDiv(cols, logitsPerLane))}
+	launch(d.device, softmaxKernel, src.DType(), covering(args.rows<<args.teamShift), &args)
 }
 
 type crossEntropyArgs struct {
@@ -66,24 +53,13 @@ type crossEntropyArgs struct {
 	rows, cols, targetRows, teamShift int
 }
 
-func (d *device) CrossEntropy(x backend.CrossEntropy) {
-	c, n := d.begin("CrossEntropy", x.Logits), x.Rows*x.Cols
-	if c.notNegative(x.Rows, x.Cols); c.failed() || n == 0 {
-		return
-	}
+func (d operations) CrossEntropy(x backend.CrossEntropy) {
 	args := crossEntropyArgs{
-		loss:          c.holds("Loss", x.Loss, ifPresent(x.Loss, x.Rows)),
-		probabilities: c.holds("Probabilities", x.Probabilities, ifPresent(x.Probabilities, n)),
-		slope:         c.holds("Slope", x.Slope, ifPresent(x.Slope, n)),
-		logits:        c.holds("Logits", x.Logits, n),
-		rows:          x.Rows, cols: x.Cols, targetRows: 1, teamShift: teamShift(ceilDiv(x.Cols, logitsPerLane)),
+		loss: address(x.Loss), probabilities: address(x.Probabilities), slope: address(x.Slope), logits: address(x.Logits),
+		rows: x.Rows, cols: x.Cols, targetRows: 1, teamShift: teamShift(ceilDiv(x.Cols, logitsPerLane)),
 	}
 	if args.loss != 0 || args.slope != 0 {
-		targets := min(x.Targets.Len(), n)
-		args.targets, args.targetRows = c.holds("Targets", x.Targets, x.Cols), targets/x.Cols
-		if !c.failed() && (targets%x.Cols != 0 || n%targets != 0) {
-			c.fail("%d targets do not repeat to fill %d rows of %d", targets, x.Rows, x.Cols)
-		}
+		args.targets, args.targetRows = address(x.Targets), min(x.Targets.Len()/x.Cols, x.Rows)
 	}
-	launch(c, crossEntropyKernel, covering(x.Rows<<args.teamShift), &args)
+	launch(d.device, crossEntropyKernel, x.Logits.DType(), covering(x.Rows<<args.teamShift), &args)
 }

@@ -1,10 +1,10 @@
 package gpu
 
 import (
-	"errors"
 	"fmt"
 	"unsafe"
 
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/sparse"
 )
@@ -12,9 +12,9 @@ import (
 // A sparseTable has room on the GPU for compressed rows: for all of its own, or,
 // when it streams, for a part of a batch.
 type sparseTable struct {
+	operands.Table
 	device *device
 	host   sparse.Matrix
-	dtype  backend.DType
 
 	room                     uint64
 	roomRows, roomEntries    int
@@ -32,18 +32,16 @@ func (t *sparseTable) Release() {
 func (t *sparseTable) layOut() int {
 	t.offsets = t.room
 	t.values = t.offsets + uint64(8*(t.roomRows+1))
-	t.columns = t.values + uint64(t.dtype.Size()*t.roomEntries)
+	t.columns = t.values + uint64(t.DType.Size()*t.roomEntries)
 	return int(t.columns-t.room) + 4*t.roomEntries
 }
 
 func (d *device) PlaceSparse(host *sparse.Matrix, dtype backend.DType) (_ backend.Table, err error) {
-	if host == nil || dtype > backend.Float64 {
-		return nil, errors.New(d.info.Name + ": a sparse table needs a matrix, and float32 or float64")
-	}
-	if err := host.Validate(); err != nil {
+	shape, err := d.SparseTable(host, dtype)
+	if err != nil {
 		return nil, err
 	}
-	t := &sparseTable{device: d, host: *host, dtype: dtype, roomRows: host.Rows(), roomEntries: len(host.Values)}
+	t := &sparseTable{Table: shape, device: d, host: *host, roomRows: host.Rows(), roomEntries: len(host.Values)}
 	if t.room, err = d.allocateIfRoomy(t.layOut()); err == nil && t.room == 0 {
 		err = t.prepareToStream()
 	}
@@ -53,14 +51,14 @@ func (d *device) PlaceSparse(host *sparse.Matrix, dtype backend.DType) (_ backen
 	if t.layOut(); !t.streams {
 		t.load(host)
 	}
-	return t, d.err
+	return t, d.Failure
 }
 
 // prepareToStream makes room for about one pinned buffer, and at least for the longest row.
 func (t *sparseTable) prepareToStream() (err error) {
 	t.streams, t.roomEntries = true, t.device.staging.halfBytes()/16
 	t.roomRows = t.roomEntries
-	for i := range t.host.Rows() {
+	for i := range t.Rows {
 		t.roomEntries = max(t.roomEntries, int(t.host.Offsets[i+1]-t.host.Offsets[i]))
 	}
 	t.part = sparse.Matrix{
@@ -77,7 +75,7 @@ func (t *sparseTable) load(m *sparse.Matrix) {
 	d := t.device
 	d.upload(t.offsets, backend.Bytes(backend.Host(m.Offsets)))
 	d.upload(t.columns, backend.Bytes(backend.Host(m.Columns)))
-	if t.dtype == backend.Float64 {
+	if t.DType == backend.Float64 {
 		d.upload(t.values, backend.Bytes(backend.Host(m.Values)))
 		return
 	}
@@ -118,73 +116,50 @@ type sparseArgs struct {
 // of its first row and the arguments that describe it.
 func (t *sparseTable) eachPart(x backend.SparseRows, visit func(first int, args sparseArgs)) {
 	d := t.device
-	args := sparseArgs{offsets: t.offsets, columns: t.columns, values: t.values, width: t.host.Cols, squared: flag(x.Squared)}
-	switch {
-	case d.err != nil:
-	case t.streams:
-		for first := 0; first < x.Rows.Count && d.err == nil; first += args.rows {
-			args.rows = t.loadPart(x.Rows.Slice(first, x.Rows.Count))
-			visit(first, args)
-		}
-	case x.Rows.Count > 0:
+	args := sparseArgs{offsets: t.offsets, columns: t.columns, values: t.values, width: t.Cols, squared: flag(x.Squared)}
+	if !t.streams {
 		d.eachList(x.Rows, func(first int, part backend.Rows, list uint64) {
 			args.list, args.start, args.rows = list, part.Start, part.Count
 			visit(first, args)
 		})
+		return
+	}
+	for first := 0; first < x.Rows.Count && d.Failure == nil; first += args.rows {
+		args.rows = t.loadPart(x.Rows.Slice(first, x.Rows.Count))
+		visit(first, args)
 	}
 }
 
-func (t *sparseTable) meanEntries() int { return ceilDiv(len(t.host.Values), max(t.host.Rows(), 1)) }
-
-func (c check) sparseTable(x backend.SparseRows) *sparseTable {
-	t, ok := x.Table.(*sparseTable)
-	if !ok || t.device != c.device {
-		c.fail("the table is not a sparse one of this device")
-		return &sparseTable{device: c.device}
-	}
-	c.within(x.Rows, t.host.Rows())
-	if t.dtype != c.dtype && x.Rows.Count > 0 && t.host.Cols > 0 {
-		c.fail("the table was placed for %v, not %v", t.dtype, c.dtype)
-	}
-	return t
-}
+func (t *sparseTable) meanEntries() int { return ceilDiv(len(t.host.Values), max(t.Rows, 1)) }
 
 // element returns the address of element i of a buffer.
-func (c check) element(buffer uint64, i int) uint64 { return buffer + uint64(i*c.dtype.Size()) }
+func element(b backend.Buffer, i int) uint64 { return address(b) + uint64(i*b.DType().Size()) }
 
-func (d *device) Densify(dst backend.Buffer, table backend.Table, rows backend.Rows) {
-	c, x := d.begin("Densify", dst), backend.SparseRows{Table: table, Rows: rows}
-	t := c.sparseTable(x)
-	out := c.holds("dst", dst, rows.Count*t.host.Cols)
-	d.zero(out, rows.Count*t.host.Cols*c.dtype.Size())
+func (d operations) Densify(dst backend.Buffer, table backend.Table, rows backend.Rows) {
+	t, x := table.(*sparseTable), backend.SparseRows{Table: table, Rows: rows}
+	d.zero(address(dst), rows.Count*t.Cols*t.DType.Size())
 	t.eachPart(x, func(first int, args sparseArgs) {
-		args.dst, args.teamShift = c.element(out, first*args.width), teamShift(t.meanEntries())
-		launch(c, densifyKernel, covering(args.rows<<args.teamShift), &args)
+		args.dst, args.teamShift = element(dst, first*args.width), teamShift(t.meanEntries())
+		launch(d.device, densifyKernel, dst.DType(), covering(args.rows<<args.teamShift), &args)
 	})
 }
 
-func (d *device) SparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
-	c := d.begin("SparseMul", dst)
-	t := c.sparseTable(x)
-	c.notNegative(cols)
-	out, weights := c.holds("dst", dst, x.Rows.Count*cols), c.holds("w", w, t.host.Cols*cols)
+func (d operations) SparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
+	t := x.Table.(*sparseTable)
 	t.eachPart(x, func(first int, args sparseArgs) {
-		args.dst, args.dense, args.cols = c.element(out, first*cols), weights, cols
+		args.dst, args.dense, args.cols = element(dst, first*cols), address(w), cols
 		// With many columns, a warp's reads of w coalesce best when no lanes share a row.
-		args.teamShift = teamShift(min(t.meanEntries()/2, warpLanes/max(cols, 1)))
-		launch(c, sparseMulKernel, covering(args.rows*cols<<args.teamShift), &args)
+		args.teamShift = teamShift(min(t.meanEntries()/2, warpLanes/cols))
+		launch(d.device, sparseMulKernel, dst.DType(), covering(args.rows*cols<<args.teamShift), &args)
 	})
 }
 
-func (d *device) SparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
-	c := d.begin("SparseMulTransposed", dst)
-	t := c.sparseTable(x)
-	c.notNegative(cols)
-	out, deltas := c.holds("dst", dst, t.host.Cols*cols), c.holds("delta", delta, x.Rows.Count*cols)
+func (d operations) SparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
+	t := x.Table.(*sparseTable)
 	// Every warp searches every row, so their number is capped, not tied to the width.
-	warps := min(t.host.Cols, d.busyBlocks(warpLanes))
+	warps := min(t.Cols, d.busyBlocks(warpLanes))
 	t.eachPart(x, func(first int, args sparseArgs) {
-		args.dst, args.dense, args.cols, args.alpha = out, c.element(deltas, first*cols), cols, alpha
-		launch(c, sparseMulTransposedKernel, covering(warps*warpLanes), &args)
+		args.dst, args.dense, args.cols, args.alpha = address(dst), element(delta, first*cols), cols, alpha
+		launch(d.device, sparseMulTransposedKernel, dst.DType(), covering(warps*warpLanes), &args)
 	})
 }

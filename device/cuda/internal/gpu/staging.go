@@ -37,7 +37,7 @@ func (d *device) reserve(bytes int) []byte {
 
 // send copies bytes to an address, a piece at a time. Fill writes the piece that starts at an offset.
 func (d *device) send(address uint64, bytes int, fill func(piece []byte, offset int)) {
-	for offset := 0; offset < bytes && d.err == nil; {
+	for offset := 0; offset < bytes && d.Failure == nil; {
 		piece := d.reserve(bytes - offset)
 		fill(piece, offset)
 		d.do("copying to the GPU", func() error { return d.driver.CopyIn(address+uint64(offset), piece, d.stream) })
@@ -54,12 +54,12 @@ func (d *device) download(dst []byte, address uint64) error {
 	if len(dst) == 0 {
 		return d.Wait()
 	}
-	for offset := 0; offset < len(dst) && d.err == nil; {
+	for offset := 0; offset < len(dst) && d.Failure == nil; {
 		piece := d.reserve(len(dst) - offset)
 		d.do("copying from the GPU", func() error { return d.driver.CopyOut(piece, address+uint64(offset), d.stream) })
 		if d.Wait() == nil {
 			offset += copy(dst[offset:], piece)
 		}
 	}
-	return d.err
+	return d.Failure
 }

@@ -2,20 +2,20 @@ package gpu
 
 import (
 	"errors"
-	"fmt"
 
+	"github.com/localmin/localmin/device/internal/operands"
 	"github.com/localmin/localmin/internal/backend"
 )
 
 // A denseTable is a copy on the GPU or, when that does not fit, streams from the host.
 type denseTable struct {
-	device         *device
-	host, resident backend.Buffer
-	rows, cols     int
+	operands.Table
+	device *device
+	host   backend.Buffer
 }
 
 func (t *denseTable) Release() {
-	t.device.Free(t.resident)
+	t.device.Free(t.Data)
 	*t = denseTable{device: t.device}
 }
 
@@ -33,21 +33,20 @@ func (d *device) allocateIfRoomy(bytes int) (uint64, error) {
 }
 
 func (d *device) Place(host backend.Buffer, rows, cols int) (backend.Table, error) {
-	if min(rows, cols) < 0 || float64(rows)*float64(cols) != float64(host.Len()) ||
-		host.Len() > 0 && (!backend.OnHost(host) || host.DType() > backend.Float64) {
-		return nil, fmt.Errorf("%s: a table of %d rows and %d columns needs that many floats on the host, not %d of %v",
-			d.info.Name, rows, cols, host.Len(), host.DType())
+	shape, err := d.DenseTable(host, rows, cols)
+	if err != nil {
+		return nil, err
 	}
-	t := &denseTable{device: d, host: host, rows: rows, cols: cols}
+	t := &denseTable{shape, d, host}
 	address, err := d.allocateIfRoomy(len(backend.Bytes(host)))
 	if err != nil {
 		return nil, err
 	}
 	if address != 0 {
-		t.resident = backend.Remote(address, host.DType(), host.Len())
+		t.Data = backend.Remote(address, host.DType(), host.Len())
 		d.upload(address, backend.Bytes(host))
 	}
-	return t, d.err
+	return t, d.Failure
 }
 
 type gatherArgs struct {
@@ -55,31 +54,16 @@ type gatherArgs struct {
 	rows, cols, teamShift int
 }
 
-// Gather keeps the length of its result after a failure, so that callers can go
-// on slicing it until they next look at Err.
-func (d *device) Gather(scratch backend.Buffer, table backend.Table, rows backend.Rows) backend.Buffer {
-	t, ok := table.(*denseTable)
-	if !ok || t.device != d {
-		d.begin("Gather", scratch).fail("the table is not a dense one of this device")
-		return scratch
+func (d operations) GatherRows(dst backend.Buffer, table backend.Table, rows backend.Rows) {
+	t := table.(*denseTable)
+	if t.Data.Len() == 0 {
+		d.streamRows(address(dst), backend.Bytes(t.host), t.Cols*t.DType.Size(), rows)
+		return
 	}
-	c, n := d.begin("Gather", t.host), max(rows.Count, 0)*t.cols
-	c.within(rows, t.rows)
-	if first := rows.Start * t.cols; rows.List == nil && first >= 0 && first+n <= t.resident.Len() {
-		return t.resident.Slice(first, first+n)
-	}
-	dst, rowBytes := c.holds("scratch", scratch, n), t.cols*c.dtype.Size()
-	switch {
-	case c.failed() || n == 0:
-	case t.resident.Len() == 0:
-		d.streamRows(dst, backend.Bytes(t.host), rowBytes, rows)
-	default:
-		d.eachList(rows, func(first int, part backend.Rows, list uint64) {
-			args := gatherArgs{dst + uint64(first*rowBytes), address(t.resident), list, part.Count, t.cols, teamShift(t.cols)}
-			launch(c, gatherKernel, covering(part.Count<<args.teamShift), &args)
-		})
-	}
-	return scratch.Slice(0, min(n, scratch.Len()))
+	d.eachList(rows, func(first int, part backend.Rows, list uint64) {
+		args := gatherArgs{element(dst, first*t.Cols), address(t.Data), list, part.Count, t.Cols, teamShift(t.Cols)}
+		launch(d.device, gatherKernel, t.DType, covering(part.Count<<args.teamShift), &args)
+	})
 }
 
 // streamRows packs rows straight into the pinned buffers. A piece may end inside a row.

@@ -12,9 +12,8 @@ type fillArgs struct {
 	value float64
 }
 
-func (d *device) Fill(dst backend.Buffer, value float64) {
-	c, n := d.begin("Fill", dst), dst.Len()
-	launch(c, fillKernel, d.striding(n, maxThreads), &fillArgs{c.vector("dst", dst, n), n, value})
+func (d operations) Fill(dst backend.Buffer, value float64) {
+	launch(d.device, fillKernel, dst.DType(), d.striding(dst.Len(), maxThreads), &fillArgs{address(dst), dst.Len(), value})
 }
 
 // floats is a buffer of either precision.
@@ -23,9 +22,7 @@ type floats struct {
 	wide    int
 }
 
-func (d *device) eitherFloat(operation, name string, b backend.Buffer, n int) floats {
-	return floats{d.begin(operation, b).vector(name, b, n), flag(b.DType() == backend.Float64)}
-}
+func floatsOf(b backend.Buffer) floats { return floats{address(b), flag(b.DType() == backend.Float64)} }
 
 type combineArgs struct {
 	dst   uint64
@@ -34,14 +31,8 @@ type combineArgs struct {
 	a, b  float64
 }
 
-func (d *device) Combine(dst backend.Buffer, a float64, x backend.Buffer, b float64, y backend.Buffer) {
-	c, n := d.begin("Combine", dst), dst.Len()
-	launch(c, combineKernel, d.striding(n, maxThreads), &combineArgs{
-		dst:   c.vector("dst", dst, n),
-		x:     d.eitherFloat("Combine", "x", x, n),
-		y:     d.eitherFloat("Combine", "y", y, ifPresent(y, n)),
-		count: n, a: a, b: b,
-	})
+func (d operations) Combine(dst backend.Buffer, a float64, x backend.Buffer, b float64, y backend.Buffer) {
+	launch(d.device, combineKernel, dst.DType(), d.striding(dst.Len(), maxThreads), &combineArgs{address(dst), floatsOf(x), floatsOf(y), dst.Len(), a, b})
 }
 
 type dotArgs struct {
@@ -49,12 +40,11 @@ type dotArgs struct {
 	count        int
 }
 
-func (d *device) Dot(x, y backend.Buffer) float64 {
-	const perThread = 8
-	c, n := d.begin("Dot", x), x.Len()
-	grid := d.striding(ceilDiv(n, perThread), maxThreads)
+func (d operations) Dot(x, y backend.Buffer) float64 {
+	const perThread = 8 // terms, so that a thread's sum repays its share of the block's
+	grid := d.striding(ceilDiv(x.Len(), perThread), maxThreads)
 	grid.BlocksX = min(grid.BlocksX, len(d.shares))
-	launch(c, dotKernel, grid, &dotArgs{d.partials, c.vector("x", x, n), c.vector("y", y, n), n})
+	launch(d.device, dotKernel, x.DType(), grid, &dotArgs{d.partials, address(x), address(y), x.Len()})
 	shares := d.shares[:grid.BlocksX]
 	if d.download(backend.Bytes(backend.Host(shares)), d.partials) != nil {
 		return math.NaN()
@@ -72,14 +62,7 @@ type updateArgs struct {
 	momentum, step                       float64
 }
 
-func (d *device) Update(u backend.Update) {
-	c, n := d.begin("Update", u.X), u.X.Len()
-	launch(c, updateKernel, d.striding(n, maxThreads), &updateArgs{
-		x:          c.vector("X", u.X, n),
-		base:       c.vector("Base", u.Base, n),
-		correction: c.vector("Correction", u.Correction, ifPresent(u.Correction, n)),
-		scale:      c.vector("Scale", u.Scale, ifPresent(u.Scale, n)),
-		velocity:   c.vector("Velocity", u.Velocity, ifPresent(u.Velocity, n)),
-		count:      n, momentum: u.Momentum, step: u.Step,
-	})
+func (d operations) Update(u backend.Update) {
+	args := updateArgs{address(u.X), address(u.Base), address(u.Correction), address(u.Scale), address(u.Velocity), u.X.Len(), u.Momentum, u.Step}
+	launch(d.device, updateKernel, u.X.DType(), d.striding(args.count, maxThreads), &args)
 }
