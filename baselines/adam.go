@@ -6,9 +6,10 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
-	"github.com/localmin/localmin/internal/driver"
+	"github.com/localmin/localmin/method"
 )
 
+// The defaults of Kingma and Ba.
 const (
 	adamBeta1 = 0.9
 	adamBeta2 = 0.999
@@ -50,15 +51,15 @@ func adamChain() (*backend.Chain, error) {
 	return backend.NewChain(steps, x, mean, square)
 }
 
-func newAdam(run *driver.Run) (driver.Stepper, error) {
+func newAdam(run *method.Run) (method.Stepper, error) {
 	chain, err := adamChain()
 	if err != nil {
 		return nil, err
 	}
 	dim := run.F.Dim()
 	a := &adam{sgd: plainSGD(run), update: backend.Mapping{Chain: chain, Shape: [backend.MaxRank]int{1, 1, 1, dim}}}
-	run.State.Vector(run.Plan, "adam.mean", dim, &a.mean)
-	run.State.Vector(run.Plan, "adam.square", dim, &a.square)
+	run.State.Vector("adam.mean", dim, &a.mean)
+	run.State.Vector("adam.square", dim, &a.square)
 	run.State.Int("adam.steps", &a.steps)
 	a.move, a.undone = a.step, a.forget
 	return a, nil
@@ -70,13 +71,13 @@ func (a *adam) step(_ int, x, g device.Buffer, step float64) {
 	u.Inputs = append(u.Inputs[:0], backend.Flat(x), backend.Flat(g), backend.Flat(a.mean), backend.Flat(a.square))
 	u.Outputs = append(u.Outputs[:0], backend.Flat(x), backend.Flat(a.mean), backend.Flat(a.square))
 	u.Scalars = [backend.MaxScalars]float64{-step, 1 / (1 - math.Pow(adamBeta1, t)), 1 / (1 - math.Pow(adamBeta2, t))}
-	a.run.F.Ops.Map(u)
+	backend.Of(a.run.Dev).Map(u)
 }
 
-func (a *adam) Descend(ctx context.Context) error {
+func (a *adam) Descend(ctx context.Context) (method.Outcome, error) {
 	run := a.run
 	// Adam moves each parameter by about its step: start at half the length of a gradient step.
-	a.tuner.current(0.5 * max(run.At.GradNorm, run.Eps) / math.Sqrt(float64(run.F.Dim())))
+	a.tuner.current(stochasticShare * max(run.At.GradNorm, run.Eps) / math.Sqrt(float64(run.F.Dim())))
 	return a.sgd.Descend(ctx)
 }
 

@@ -5,9 +5,8 @@ import (
 	"math"
 
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/auto"
-	"github.com/localmin/localmin/internal/driver"
-	"github.com/localmin/localmin/internal/epoch"
+	"github.com/localmin/localmin/method"
+	"github.com/localmin/localmin/snvrg"
 )
 
 type natasha struct {
@@ -19,34 +18,33 @@ type natasha struct {
 	centre, sum, offset device.Buffer
 }
 
-func newNatasha(run *driver.Run) (driver.Stepper, error) {
+func newNatasha(run *method.Run) (method.Stepper, error) {
 	n := &natasha{reduced: newReduced(run, 1), theoryEscape: newTheoryEscape(run, secondOrderGain)}
 	run.Plan.Add(run.F.Dim(), &n.centre, &n.sum, &n.offset)
 	run.State.Float("natasha.radius", &n.radius)
 	return n, nil
 }
 
-func (n *natasha) Descend(ctx context.Context) error {
+func (n *natasha) Descend(ctx context.Context) (method.Outcome, error) {
 	run := n.reduced.run
-	escaped, err := run.SearchAndEscape(ctx)
-	if escaped || err != nil {
-		return err
+	if !run.Searched {
+		return method.Search, nil
 	}
 	if n.radius == 0 {
 		n.radius = run.At.GradNorm * run.PlainStep()
 	}
 	if err := n.runEpoch(ctx); err != nil {
-		return err
+		return method.Stepped, err
 	}
 	run.Dev.Combine(n.offset, 1, n.centre, -1, run.At.X)
 	reached := run.Dev.Norm(n.offset) > n.radius/2
-	moved, err := n.tuner.settle(ctx, n.centre)
+	moved, outcome, err := n.tuner.settle(ctx, n.centre)
 	if !moved {
 		n.radius /= 2
 	} else if reached {
 		n.radius *= 2
 	}
-	return err
+	return outcome, err
 }
 
 // runEpoch is Natasha1.5 on f(x) + L·max(0, ‖x − y‖ − radius)², for y the
@@ -54,18 +52,18 @@ func (n *natasha) Descend(ctx context.Context) error {
 func (n *natasha) runEpoch(ctx context.Context) error {
 	run := n.reduced.run
 	dev, y := run.Dev, run.At.X
-	n.epoch.Schedule = auto.Complete(run, 1)
-	subEpochs := int(math.Cbrt(float64(n.epoch.Schedule.Period(0))))
-	length := n.epoch.Schedule.Period(0) / subEpochs
-	step := n.tuner.current(0.25)
+	schedule := snvrg.ScheduleFor(run, 1)
+	subEpochs := int(math.Cbrt(float64(schedule.Period(0))))
+	length := schedule.Period(0) / subEpochs
+	step := n.tuner.current(stochasticShare / 2) // The fence can triple the curvature.
 	// With no curvature below −ε_H at y, none is below −3ε_H within the radius.
 	pull := min(2*3*run.EpsH*step, 1)
 	fence := min(2*run.Curvature*step, 1)
 
 	dev.Copy(n.centre, y)
 	dev.Fill(n.sum, 0)
-	descend := epoch.FixedStep(run.F.Ops, step)
-	_, err := n.epoch.Run(ctx, y, run.At.Grad, subEpochs*length, func(t int, x device.Buffer, v epoch.Estimate) {
+	descend := n.epoch.FixedStep(step)
+	_, err := n.epoch.Run(ctx, schedule, y, run.At.Grad, subEpochs*length, func(t int, x device.Buffer, v snvrg.Estimate) {
 		dev.Combine(n.offset, 1, x, -1, y)
 		distance := dev.Norm(n.offset)
 		dev.Combine(x, 1-pull, x, pull, n.centre)

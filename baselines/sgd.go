@@ -5,17 +5,17 @@ import (
 	"math"
 
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/auto"
-	"github.com/localmin/localmin/internal/driver"
-	"github.com/localmin/localmin/internal/epoch"
+	"github.com/localmin/localmin/method"
+	"github.com/localmin/localmin/snvrg"
 )
 
 // sgd takes a pass of plain stochastic gradients in each round. That is the
 // epoch whose every step refreshes level 0, on a small batch.
 type sgd struct {
-	run   *driver.Run
+	noEscape
+	run   *method.Run
 	tuner *tuner
-	epoch *epoch.Epoch
+	epoch *snvrg.Epoch
 	// move takes step t of a round along the gradient g, which it may overwrite.
 	move func(t int, x, g device.Buffer, step float64)
 	// undone hears that a round was thrown away.
@@ -26,17 +26,19 @@ type sgd struct {
 }
 
 const (
+	// One or two rounds without a new low are often noise, so the step decays after three.
 	plateauRounds = 3
-	lingerRounds  = 20
+	// noisyRounds at a small gradient let curvature that a pass doubles grow a millionfold.
+	noisyRounds = 20
 )
 
-func plainSGD(run *driver.Run) *sgd {
+func plainSGD(run *method.Run) *sgd {
 	s := &sgd{
 		run: run, tuner: newTuner(run), plateau: plateauRounds, undone: func() {},
-		epoch: epoch.New(run.F, run.Sampler, epoch.Schedule{Loops: []int{1}}, run.Plan),
+		epoch: snvrg.NewEpoch(run, 1),
 		move:  func(_ int, x, g device.Buffer, step float64) { run.Dev.Axpy(x, -step, g) },
 	}
-	run.Patience *= 20 // the noise dies down only as the step does
+	run.Patience *= shortRounds
 	run.State.Int("sgd.plateau", &s.plateau)
 	run.State.Float("sgd.lowest", &s.lowest)
 	run.State.Int("sgd.rounds", &s.rounds)
@@ -44,38 +46,38 @@ func plainSGD(run *driver.Run) *sgd {
 	return s
 }
 
-func newSGD(run *driver.Run) (driver.Stepper, error) { return plainSGD(run), nil }
+func newSGD(run *method.Run) (method.Stepper, error) { return plainSGD(run), nil }
 
 func (s *sgd) pass(ctx context.Context) (device.Buffer, error) {
-	schedule := auto.Complete(s.run, 1)
-	s.epoch.Schedule.Batches = schedule.Batches[1:]
-	step := s.tuner.current(0.5)
-	return s.epoch.Run(ctx, s.run.At.X, device.Buffer{}, schedule.Period(0), func(t int, x device.Buffer, v epoch.Estimate) {
+	schedule := snvrg.ScheduleFor(s.run, 1)
+	plain := snvrg.Schedule{Loops: []int{1}, Batches: []int{schedule.Batches[1], schedule.Batches[1]}}
+	step := s.tuner.current(stochasticShare)
+	return s.epoch.Run(ctx, plain, s.run.At.X, device.Buffer{}, schedule.Period(0), func(t int, x device.Buffer, v snvrg.Estimate) {
 		s.move(t, x, v.Base, step)
 	})
 }
 
 // Descend doubles the step until a round fails. From then on noise makes many rounds
 // fail, so they are kept, and the step decays only after several without a new low.
-func (s *sgd) Descend(ctx context.Context) error {
+func (s *sgd) Descend(ctx context.Context) (method.Outcome, error) {
 	run := s.run
 	x, err := s.pass(ctx)
 	if err != nil {
-		return err
+		return method.Stepped, err
 	}
 	if s.tuner.fixed() || !s.tuner.settled {
-		moved, err := s.tuner.settle(ctx, x)
+		moved, outcome, err := s.tuner.settle(ctx, x)
 		if !moved {
 			s.undone()
 		}
-		return err
+		return outcome, err
 	}
 	// A stream's losses compare only within a round, on one anchor.
 	if s.rounds++; s.rounds == 1 || run.Online() {
 		s.lowest = run.At.Loss
 	}
 	if err := run.Try(ctx, x); err != nil {
-		return err
+		return method.Stepped, err
 	}
 	if !run.Trial.Finite() || run.Trial.Loss > run.FirstLoss+max(math.Abs(run.FirstLoss), run.FirstLoss-s.lowest, s.tuner.step) {
 		s.undone()
@@ -93,32 +95,32 @@ func (s *sgd) Descend(ctx context.Context) error {
 		s.flat, s.plateau, s.lowest = 0, s.plateau*3/2, run.At.Loss
 		s.tuner.step /= 2
 	}
-	return nil
+	return method.Stepped, nil
 }
 
 // noisySGD relies on noise to leave a saddle, so it undoes no round that raises the loss a little.
 type noisySGD struct {
 	*sgd
-	lingered int
+	perturbed int
 }
 
-func newNoisySGD(run *driver.Run) *noisySGD {
+func newNoisySGD(run *method.Run) *noisySGD {
 	n := &noisySGD{sgd: plainSGD(run)}
 	n.tuner.settled = true
-	run.State.Int("noisy.lingered", &n.lingered)
+	run.State.Int("noisy.lingered", &n.perturbed)
 	return n
 }
 
-// Linger gives the noise some rounds before the point is put to the test.
-func (n *noisySGD) Linger(ctx context.Context) (bool, error) {
-	if n.lingered == lingerRounds {
-		return false, nil
+// Perturb gives the noise some rounds before the point is put to the test.
+func (n *noisySGD) Perturb(ctx context.Context) (method.Outcome, error) {
+	if n.perturbed == noisyRounds {
+		return method.Declined, nil
 	}
-	n.lingered++
-	return true, n.Descend(ctx)
+	n.perturbed++
+	return n.Descend(ctx)
 }
 
-func newPerturbedSGD(run *driver.Run) (driver.Stepper, error) {
+func newPerturbedSGD(run *method.Run) (method.Stepper, error) {
 	n := newNoisySGD(run)
 	var noise device.Buffer
 	run.Plan.Add(run.F.Dim(), &noise)
@@ -130,12 +132,13 @@ func newPerturbedSGD(run *driver.Run) (driver.Stepper, error) {
 	return n, nil
 }
 
+// The longer steps add under a fifth to the path, so that the usual step stays stable.
 const (
 	cncInterval = 16
 	cncFactor   = 4
 )
 
-func newCNCSGD(run *driver.Run) (driver.Stepper, error) {
+func newCNCSGD(run *method.Run) (method.Stepper, error) {
 	n := newNoisySGD(run)
 	n.move = func(t int, x, g device.Buffer, step float64) {
 		if t%cncInterval == 0 {

@@ -4,21 +4,31 @@ import (
 	"context"
 
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/driver"
+	"github.com/localmin/localmin/method"
+)
+
+const (
+	// After its first failure a step grows slowly, so that about one round in eight fails.
+	slowGrowth = 1.1
+	// After this many halvings in a row, a step is below a float64's rounding of the first.
+	maxFailures = 50
+	// A stochastic step starts at half of 1/‖H‖, since a batch curves more than the mean.
+	stochasticShare = 0.5
+	// shortRounds times the usual patience suits a round that is a single step, or whose
+	// noise dies down only as the step does.
+	shortRounds = 20
 )
 
 // tuner finds a method's step. The step doubles until a round first fails; from
 // then on it creeps up after a success and halves after a failure.
 type tuner struct {
-	run      *driver.Run
+	run      *method.Run
 	step     float64
 	settled  bool
 	failures int // in a row
 }
 
-const maxFailures = 50
-
-func newTuner(run *driver.Run) *tuner {
+func newTuner(run *method.Run) *tuner {
 	t := &tuner{run: run, step: run.Step}
 	run.State.Float("tuner.step", &t.step)
 	run.State.Bool("tuner.settled", &t.settled)
@@ -37,39 +47,33 @@ func (t *tuner) current(share float64) float64 {
 func (t *tuner) fixed() bool { return t.run.Step > 0 }
 
 // settle moves to x if that is an improvement, or if the user fixed the step.
-func (t *tuner) settle(ctx context.Context, x device.Buffer) (moved bool, err error) {
+func (t *tuner) settle(ctx context.Context, x device.Buffer) (moved bool, _ method.Outcome, _ error) {
 	if t.fixed() {
-		return true, t.run.MoveTo(ctx, x)
+		return true, method.Stepped, t.run.MoveTo(ctx, x)
 	}
 	if err := t.run.Try(ctx, x); err != nil {
-		return false, err
+		return false, method.Stepped, err
 	}
 	if !t.run.Improved() {
-		return false, t.fail()
+		outcome, err := t.fail()
+		return false, outcome, err
 	}
 	t.run.Accept()
 	t.failures = 0
 	if t.settled {
-		t.step *= 1.1
+		t.step *= slowGrowth
 	} else {
 		t.step *= 2
 	}
-	return true, nil
+	return true, method.Stepped, nil
 }
 
-func (t *tuner) fail() error {
+func (t *tuner) fail() (method.Outcome, error) {
 	t.step /= 2
 	t.settled = true
 	if t.failures++; t.failures < maxFailures {
-		return nil
+		return method.Stepped, nil
 	}
 	t.failures = 0
-	return t.run.WhyStuck()
-}
-
-// searchEscape gives a method the escape of the automatic schedule.
-type searchEscape struct{ run *driver.Run }
-
-func (s searchEscape) Escape(ctx context.Context, v driver.Direction) error {
-	return s.run.EscapeBySearch(ctx, v)
+	return t.run.GiveUp()
 }

@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
+	"github.com/localmin/localmin/internal/certifier"
 	"github.com/localmin/localmin/internal/curvature"
 	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/internal/sampling"
 	"github.com/localmin/localmin/internal/scramble"
-	"github.com/localmin/localmin/internal/tolerance"
+	"github.com/localmin/localmin/neon2/oracle"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -26,6 +27,8 @@ type Options struct {
 	Seed uint64
 	// Oracle searches for negative curvature. The default is Auto.
 	Oracle Oracle
+	// Finder, if set, is an oracle of your own that replaces it.
+	Finder oracle.Finder
 	// GradientsOnly measures curvature by gradient differences even when the
 	// objective has exact Hessian products.
 	GradientsOnly bool
@@ -37,14 +40,18 @@ type Options struct {
 func (o Options) validate() error {
 	switch {
 	case o.Eps < 0 || !numeric.Finite(o.Eps):
-		return fmt.Errorf("Options.Eps is %v; it must be positive, or zero for the default", o.Eps)
+		return advice.Errorf("%s is %v; it must be positive, or zero for the default", option("Eps"), o.Eps)
 	case o.EpsH < 0 || !numeric.Finite(o.EpsH):
-		return fmt.Errorf("Options.EpsH is %v; it must be positive, or zero for the default", o.EpsH)
+		return advice.Errorf("%s is %v; it must be positive, or zero for the default", option("EpsH"), o.EpsH)
 	case !(o.FailureProb >= 0 && o.FailureProb < 1):
-		return fmt.Errorf("Options.FailureProb is %v; it must lie between 0 and 1, or be zero for the default", o.FailureProb)
+		return advice.Errorf("%s is %v; it must lie between 0 and 1, or be zero for the default", option("FailureProb"), o.FailureProb)
+	case o.Finder != nil && o.Oracle != Auto:
+		return advice.Errorf("Options.Finder replaces the oracle, so it cannot go with %s %s", option("Oracle"), o.Oracle)
 	}
 	return nil
 }
+
+func option(name string) advice.Option { return advice.Option{Name: name, Words: "Options." + name} }
 
 // Verdict says what kind of point was tested.
 type Verdict string
@@ -84,6 +91,17 @@ type Certificate struct {
 	// Direction is a unit vector of negative curvature, if one was found. A Saddle
 	// always has one.
 	Direction []float64
+
+	message error
+}
+
+// Spell returns Message with each option that it names as spell writes it, for a
+// program that offers them under names of its own. See snvrg.OptionError.
+func (c Certificate) Spell(spell func(option, value string) string) string {
+	if c.message == nil {
+		return c.Message
+	}
+	return advice.Spell(c.message, spell)
 }
 
 // Certify tests whether x is a local minimum of f, within tolerances. A point
@@ -92,7 +110,7 @@ func Certify(ctx context.Context, f objective.Objective, x []float64, opts Optio
 	if err := opts.validate(); err != nil {
 		return Certificate{}, fmt.Errorf("neon2: %w", err)
 	}
-	p, err := openPoint(f, x, opts.Oracle, opts.GradientsOnly)
+	p, err := openPoint(f, x, opts)
 	if err != nil {
 		return Certificate{}, fmt.Errorf("neon2: %w", err)
 	}
@@ -115,10 +133,10 @@ func seedAt(seed uint64, x []float64) uint64 {
 }
 
 func (p *point) certify(ctx context.Context, opts Options) (c Certificate, err error) {
-	workBefore := p.f.Work
-	c.FailureProb, c.Smooth = cmp.Or(opts.FailureProb, 0.01), !p.f.Traits().Nonsmooth
+	judge := p.certifier
+	c.FailureProb, c.Smooth = cmp.Or(opts.FailureProb, certifier.DefaultFailureProb), !p.f.Traits().Nonsmooth
 	searchFailure, slopeFailure := c.FailureProb, 0.0
-	if p.streaming() {
+	if p.streaming() { // The gradient's half is halved again in each round of settle.
 		searchFailure, slopeFailure = c.FailureProb/2, c.FailureProb/4
 	}
 	sampler := sampling.New(p.f, opts.Seed)
@@ -127,71 +145,60 @@ func (p *point) certify(ctx context.Context, opts Options) (c Certificate, err e
 	if err != nil {
 		return c, err
 	}
-	if err := curvature.Repeatable(ctx, p.f, p.x); err != nil {
+	if err := judge.CheckRepeatable(ctx, p.x); err != nil {
 		return c, err
 	}
-	survey, err := p.searcher.SurveyAll(ctx, p.x, opts.Seed)
+	if err := judge.SurveyAll(ctx, p.x, opts.Seed); err != nil {
+		return c, err
+	}
+	judge.SetTolerances(slope.loss, slope.SamplingError)
+	if slope, err = p.settle(ctx, sampler, slope, judge.Eps, slopeFailure); err != nil {
+		return c, err
+	}
+	found, err := judge.Search(ctx, p.x, opts.Seed, oracle.Query{FailureProb: searchFailure, Progress: opts.Progress, Thorough: true})
 	if err != nil {
 		return c, err
 	}
-	scale := tolerance.Scale{Loss: slope.loss, Curvature: survey.Curvature}
-	c.Eps = cmp.Or(opts.Eps, max(scale.Eps(), 4*survey.GradNoise, slope.doubt))
-	c.EpsH = cmp.Or(opts.EpsH, max(scale.EpsH(), survey.LeastEpsH()))
-	if slope, err = p.settle(ctx, sampler, slope, c.Eps, slopeFailure); err != nil {
-		return c, err
+
+	c.Loss, c.GradNorm, c.Gradients = slope.loss, slope.Norm, p.f.Work
+	c.Eps, c.EpsH, c.LambdaMin, c.LambdaMax = judge.Eps, judge.EpsH, found.LambdaMin, found.LambdaMax
+	c.Verdict, c.message = p.explain(judge.Judge(slope.Gradient, found), slope, found, c.FailureProb)
+	c.Message = c.message.Error()
+	if c.Verdict == Certified {
+		c.Basis = found.Basis
 	}
-	finding, err := p.searcher.Search(ctx, p.x, curvature.Query{
-		EpsH: c.EpsH, FailureProb: searchFailure, Seed: opts.Seed, Progress: opts.Progress, Thorough: true,
-	})
-	if err != nil {
-		return c, err
-	}
-	c.Loss, c.GradNorm, c.Gradients = slope.loss, slope.norm, p.f.Work-workBefore
-	c.LambdaMin, c.LambdaMax = finding.LambdaMin, finding.LambdaMax
-	if finding.Outcome == curvature.Found {
+	if found.Outcome == oracle.Found {
 		c.Direction = make([]float64, p.f.Dim())
-		if err := p.dev.Read(c.Direction, finding.Direction); err != nil {
-			return c, err
-		}
+		err = p.dev.Read(c.Direction, judge.Direction)
 	}
-	survey = survey.Widened(finding)
-	c.judge(slope, survey, finding, p.dev.DType())
-	if c.Verdict == Certified && opts.EpsH == 0 && survey.HidesSaddles(c.EpsH, finding) {
-		c.Verdict, c.Basis = Unresolved, ""
-		c.Message = fmt.Sprintf("the gradient is small, but this may be a saddle: noise has raised the default tolerance on curvature to %.3g, "+
-			"and the steepest curvature is only %.3g; set that tolerance by hand", c.EpsH, survey.Curvature)
-	}
-	return c, nil
+	return c, err
 }
 
-// judge sets the verdict, its basis and its message.
-func (c *Certificate) judge(s slope, survey curvature.Survey, finding curvature.Finding, dtype device.DType) {
-	switch {
-	case s.norm-s.doubt-survey.GradNoise > c.Eps:
-		c.Verdict = NotStationary
-		c.Message = fmt.Sprintf("the gradient norm %.3g exceeds the tolerance %.3g; train further", s.norm, c.Eps)
-	case !survey.Stationary(s.norm+s.doubt, c.Eps):
-		c.Verdict = Unresolved
-		c.Message = fmt.Sprintf("the gradient norm %.3g is known only to within %.2g, too coarse for a tolerance of %.3g; raise the tolerance",
-			s.norm, s.doubt+survey.GradNoise, c.Eps)
-		if s.doubt > survey.GradNoise {
-			c.Message += fmt.Sprintf(", which needs %.1g samples or more", max(s.samplesFor(c.Eps), 4*float64(s.samples)))
-		} else {
-			c.Message += curvature.OrUseFloat64(dtype)
+// explain puts the certifier's verdict into words.
+func (p *point) explain(verdict certifier.Verdict, s slope, found oracle.Finding, failureProb float64) (Verdict, *advice.Error) {
+	c := p.certifier
+	switch verdict {
+	case certifier.Certified:
+		return Certified, advice.Errorf("the gradient norm is at most %.3g and no direction curves below -%.3g, except with probability %.2g",
+			c.Eps, c.EpsH, failureProb)
+	case certifier.NotStationary:
+		return NotStationary, advice.Errorf("the gradient norm %.3g exceeds the tolerance %.3g; train further", s.Norm, c.Eps)
+	case certifier.Saddle:
+		return Saddle, advice.Errorf("the gradient is small, but one direction curves by %.3g against a tolerance of %.3g; step along it and train further",
+			found.Curvature, c.EpsH)
+	case certifier.GradientUnresolved:
+		remedy := curvature.InFloat32(p.dev, ", or use %s")
+		if s.SamplingError > c.GradNoise {
+			remedy = advice.Errorf(", which needs %.1g samples or more", max(s.samplesFor(c.Eps), sampleGrowth*float64(s.samples)))
 		}
-	case finding.Outcome == curvature.Found:
-		c.Verdict = Saddle
-		c.Message = fmt.Sprintf("the gradient is small, but one direction curves by %.3g against a tolerance of %.3g; step along it and train further",
-			finding.Curvature, c.EpsH)
-	case finding.Outcome == curvature.None && !c.Smooth:
-		c.Verdict = Unresolved
-		c.Message = "the gradient is small and no negative curvature was found, but the objective has kinks, " +
-			"beyond which curvature says nothing; use smooth functions, such as softplus for relu, to get a certificate"
-	case finding.Outcome == curvature.None:
-		c.Verdict, c.Basis = Certified, finding.Basis
-		c.Message = fmt.Sprintf("the gradient norm is at most %.3g and no direction curves below -%.3g, except with probability %.2g",
-			c.Eps, c.EpsH, c.FailureProb)
-	default:
-		c.Verdict, c.Message = Unresolved, finding.Message
+		return Unresolved, advice.Errorf("the gradient norm %.3g is known only to within %.2g, too coarse for a tolerance of %.3g; raise the tolerance%v",
+			s.Norm, s.SamplingError+c.GradNoise, c.Eps, remedy)
+	case certifier.Nonsmooth:
+		return Unresolved, advice.Errorf("the gradient is small and no negative curvature was found, but the objective has kinks, " +
+			"beyond which curvature says nothing; use smooth functions, such as softplus for relu, to get a certificate")
+	case certifier.HiddenSaddle:
+		return Unresolved, advice.Errorf("the gradient is small, but this may be a saddle: noise has raised the default tolerance on curvature to %.3g, "+
+			"and the steepest curvature is only %.3g; set that tolerance by hand", c.EpsH, c.Curvature)
 	}
+	return Unresolved, advice.Errorf("%v", found.Why)
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
+	"github.com/localmin/localmin/internal/certifier"
 	"github.com/localmin/localmin/internal/curvature"
 	"github.com/localmin/localmin/internal/meter"
 	"github.com/localmin/localmin/internal/numeric"
@@ -15,21 +17,26 @@ import (
 type point struct {
 	f             *meter.Meter
 	dev           *device.Device
-	searcher      *curvature.Searcher
+	certifier     *certifier.Certifier
 	x, grad, part device.Buffer
 
 	arena   *device.Arena
 	release func()
 }
 
-func openPoint(f objective.Objective, x []float64, oracle Oracle, gradientsOnly bool) (*point, error) {
+func openPoint(f objective.Objective, x []float64, opts Options) (*point, error) {
 	m, release, err := meter.New(f)
 	if err != nil {
 		return nil, err
 	}
 	p := &point{f: m, dev: m.Device(), release: release}
-	if err = p.place(x); err == nil {
-		p.searcher, err = curvature.NewSearcher(m, oracle, gradientsOnly)
+	var plan device.Plan
+	p.certifier = certifier.New(m, certifier.Config{
+		Eps: opts.Eps, EpsH: opts.EpsH, BuiltIn: opts.Oracle, Outside: opts.Finder,
+		Sampled: opts.Oracle == Online, GradientsOnly: opts.GradientsOnly,
+	}, &plan)
+	if _, err = opts.Oracle.parseFor(m.Samples()); err == nil {
+		err = p.place(x, &plan)
 	}
 	if err != nil {
 		p.close()
@@ -38,13 +45,12 @@ func openPoint(f objective.Objective, x []float64, oracle Oracle, gradientsOnly 
 	return p, nil
 }
 
-func (p *point) place(x []float64) (err error) {
+func (p *point) place(x []float64, plan *device.Plan) (err error) {
 	if len(x) != p.f.Dim() {
 		return fmt.Errorf("x has %d values, but the objective's Dim is %d", len(x), p.f.Dim())
 	}
-	var plan device.Plan
 	plan.Add(len(x), &p.x, &p.grad, &p.part)
-	if p.arena, err = p.dev.Allocate(&plan); err != nil {
+	if p.arena, err = p.dev.Allocate(plan); err != nil {
 		return err
 	}
 	if err := p.dev.Write(p.x, x); err != nil {
@@ -63,7 +69,7 @@ func (p *point) place(x []float64) (err error) {
 }
 
 func (p *point) close() {
-	p.searcher.Close()
+	p.certifier.Close()
 	p.arena.Free()
 	p.release()
 }
@@ -78,7 +84,7 @@ func (p *point) evaluate(ctx context.Context, b objective.Batch, grad device.Buf
 		return 0, 0, err
 	}
 	if !numeric.Finite(loss) || !numeric.Finite(norm) {
-		return 0, 0, fmt.Errorf("%w at x (loss %v, gradient norm %v); check it for overflow%s", ErrNotFinite, loss, norm, curvature.OrUseFloat64(p.dev.DType()))
+		return 0, 0, advice.Errorf("%w at x (loss %v, gradient norm %v); check it for overflow%v", ErrNotFinite, loss, norm, curvature.InFloat32(p.dev, ", or use %s"))
 	}
 	return loss, norm, nil
 }

@@ -5,9 +5,8 @@ import (
 	"testing"
 
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/driver"
-	"github.com/localmin/localmin/internal/epoch"
 	"github.com/localmin/localmin/internal/testproblem"
+	"github.com/localmin/localmin/method"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -22,11 +21,11 @@ func openPaperRun(t *testing.T, f objective.Objective, x0 []float64, opts Option
 }
 
 func (s *solver) restartAt(t *testing.T, x0 []float64, seed uint64) {
-	s.Sampler.Reseed(seed, 0)
-	if err := s.Dev.Write(s.At.X, x0); err != nil {
+	s.rounds.sampler.Reseed(seed, 0)
+	if err := s.run.Dev.Write(s.run.At.X, x0); err != nil {
 		t.Fatal(err)
 	}
-	if err := s.Measure(t.Context(), &s.At); err != nil {
+	if err := s.run.MoveTo(t.Context(), s.run.At.X); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -48,20 +47,20 @@ func TestLemma51(t *testing.T) {
 		}
 		constants, x0 := Constants{Gap: 2, Lip1: 1, Lip2: 1}, []float64{0.4}
 		s := openPaperRun(t, testproblem.Open(t, device.Float64, shiftedCosines(b0)), x0, Options{Eps: 0.01, EpsH: 0.1, Paper: &constants})
-		stepper := s.stepper.(*paperStepper)
+		stepper := s.descent.stepper.(*paperStepper)
 		var squaredNorm, gain, cost float64
 		for seed := range seeds {
 			s.restartAt(t, x0, uint64(seed))
-			before, work := s.At.Loss, s.F.Work
+			before, work := s.run.At.Loss, s.rounds.meter.Work
 			// The epoch's own cost: it draws its g⁽⁰⁾ afresh, and measuring its end is left out.
-			steps := stepper.epoch.Schedule.DrawLength(s.Sampler.Rand)
-			x, err := stepper.epoch.Run(t.Context(), s.At.X, device.Buffer{}, steps, epoch.FixedStep(s.F.Ops, stepper.step))
-			cost += (s.F.Work - work) / float64(seeds)
-			if err != nil || s.MoveTo(t.Context(), x) != nil {
+			steps := stepper.schedule.DrawLength(s.run.Rand)
+			x, err := stepper.epoch.Run(t.Context(), stepper.schedule, s.run.At.X, device.Buffer{}, steps, stepper.epoch.FixedStep(stepper.step))
+			cost += (s.rounds.meter.Work - work) / float64(seeds)
+			if err != nil || s.run.MoveTo(t.Context(), x) != nil {
 				t.Fatal(err)
 			}
-			squaredNorm += s.At.GradNorm * s.At.GradNorm / float64(seeds)
-			gain += (before - s.At.Loss) / float64(seeds)
+			squaredNorm += s.run.At.GradNorm * s.run.At.GradNorm / float64(seeds)
+			gain += (before - s.run.At.Loss) / float64(seeds)
 		}
 		p := stepper.plan
 		if bound := 100 * p.M / math.Sqrt(p.B0) * gain; p.K != depth || !(squaredNorm <= bound) {
@@ -93,18 +92,18 @@ func TestEscapeGainsWhatTheLemmasPromise(t *testing.T) {
 			return 0.01*x[0] - epsH/4*x[0]*x[0] + c.f(x[0])
 		}}
 		s := openPaperRun(t, testproblem.Open(t, device.Float64, f), []float64{0}, Options{Eps: 0.1, EpsH: epsH, Paper: &c.constants})
-		v, err := s.Dev.Alloc(1)
+		v, err := s.run.Dev.Alloc(1)
 		if err != nil {
 			t.Fatal(err)
 		}
-		s.Dev.Fill(v, 1)
+		s.run.Dev.Fill(v, 1)
 		losses := map[float64]int{}
 		for seed := range uint64(seeds) {
 			s.restartAt(t, []float64{0}, seed)
-			if err := s.stepper.(driver.Escaper).Escape(t.Context(), driver.Direction{Vector: v, Curvature: -epsH / 2}); err != nil {
+			if _, err := s.descent.stepper.(method.Escaper).Escape(t.Context(), method.Direction{Vector: v, Curvature: -epsH / 2}); err != nil {
 				t.Fatal(err)
 			}
-			losses[s.At.Loss]++
+			losses[s.run.At.Loss]++
 		}
 		gain := 0.0
 		for loss, count := range losses {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/localmin/localmin/neon2"
+	"github.com/localmin/localmin/neon2/oracle"
 )
 
 // Options steer a run. The zero value works.
@@ -23,10 +24,12 @@ type Options struct {
 	// finite sum or a Population of one, and 1 for any other stream.
 	PassSize int
 
-	// Method replaces SNVRG⁺ with one from package baselines.
+	// Method replaces SNVRG⁺ with one from package baselines, or your own.
 	Method Method
 	// Oracle searches for negative curvature. The default is neon2.Auto.
 	Oracle neon2.Oracle
+	// Finder, if set, is an oracle of your own that replaces it.
+	Finder oracle.Finder
 	// GradientsOnly measures curvature by gradient differences even when the
 	// objective has exact Hessian products.
 	GradientsOnly bool
@@ -43,6 +46,13 @@ type Options struct {
 	Progress func(Progress)
 	// Checkpoint, if it has a Path, keeps the run's state on disk.
 	Checkpoint Checkpoint
+}
+
+func (o *Options) methodName() string {
+	if o.Method == nil {
+		return "snvrg+"
+	}
+	return o.Method.Name()
 }
 
 // Constants describe a problem for the paper's schedule.

@@ -16,11 +16,11 @@ import (
 
 	"github.com/localmin/localmin/baselines"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/internal/checkpoint"
 	"github.com/localmin/localmin/internal/testproblem"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
+	"github.com/localmin/localmin/snvrg/internal/checkpoint"
 )
 
 var record = flag.String("record", "", "write testdata/released/`NAME` with this tree's solver")

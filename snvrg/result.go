@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/neon2"
 )
 
@@ -58,6 +59,16 @@ type Result struct {
 	Elapsed           time.Duration
 	// Trace has an entry for the start and for each round, thinned on long runs.
 	Trace []Progress
+
+	message error
+}
+
+// Spell returns Message with each option that it names as spell writes it. See [OptionError].
+func (r Result) Spell(spell func(option, value string) string) string {
+	if r.message == nil {
+		return r.Message
+	}
+	return advice.Spell(r.message, spell)
 }
 
 // Phase says what a run is doing.

@@ -1,45 +1,68 @@
 package snvrg
 
-import "math"
+import (
+	"math"
 
-// defaultPatience is long, since nonconvex descents cross plateaus.
-const defaultPatience = 150
+	"github.com/localmin/localmin/method"
+)
 
-// stallWatch remembers the last round that made progress.
+const (
+	// defaultPatience is long, since nonconvex descents cross plateaus.
+	defaultPatience = 150
+	// An escape that follows a whole stall is dear, so few of those may lead nowhere.
+	stuckPatience = 2
+	// Progress is a loss lower by worthwhileShare, a thousandth of what the default ε
+	// may leave, or a gradient down to smallerGradient of its lowest.
+	worthwhileShare, smallerGradient = 1e-6, 0.9
+)
+
+// stallWatch notices when descents or escapes lead nowhere.
 type stallWatch struct {
+	run *method.Run
+	// stuck says that the method can do no more here, whatever the gradient.
+	stuck   bool
+	escapes int
+
+	// The last round that made progress, and the lowest loss and gradient that counted as such.
 	round          int
 	loss, gradNorm float64
+	// The last saddle that was lower than those before it.
+	saddleEscapes int
+	saddleLoss    float64
 }
 
-// saddleWatch remembers the last saddle that was lower than those before it.
-type saddleWatch struct {
-	escapes int
-	loss    float64
+// circling reports, at a saddle, whether many escapes in a row have led nowhere lower.
+func (w *stallWatch) circling() bool {
+	run := w.run
+	if w.escapes == 0 || run.At.Loss < w.saddleLoss-run.LossNoise() {
+		w.saddleEscapes, w.saddleLoss = w.escapes, run.At.Loss
+	}
+	patience := run.Patience
+	if w.stuck && run.At.GradNorm > run.Eps {
+		patience = stuckPatience
+	}
+	return w.escapes-w.saddleEscapes > patience
 }
 
-// circling reports whether many escapes in a row have led nowhere lower.
-func (s *solver) circling() bool {
-	if s.escapes == 0 || s.At.Loss < s.saddle.loss-s.LossNoise() {
-		s.saddle = saddleWatch{s.escapes, s.At.Loss}
-	}
-	patience := s.Patience
-	if s.stuck && s.At.GradNorm > s.Eps { // Each of these has cost a whole stall.
-		patience = 2
-	}
-	return s.escapes-s.saddle.escapes > patience
+func (w *stallWatch) restart() {
+	w.stuck, w.round, w.loss, w.gradNorm = false, w.run.Round, w.run.At.Loss, w.run.At.GradNorm
 }
 
-func (s *solver) restartWatch() { s.watch = stallWatch{s.Round, s.At.Loss, s.At.GradNorm} }
-
-// stalled reports whether neither the loss nor the gradient has fallen for long.
-func (s *solver) stalled() bool {
-	w := &s.watch
-	worthwhile := max(s.LossNoise(), 1e-6*min(math.Abs(s.At.Loss), s.FirstLoss-s.At.Loss))
-	if s.At.Loss < w.loss-worthwhile {
-		w.round, w.loss = s.Round, s.At.Loss
+// endRound finds the method stuck once neither the loss nor the gradient has fallen for long.
+func (w *stallWatch) endRound(escaped bool) {
+	if escaped {
+		w.escapes++
+		w.restart()
 	}
-	if s.At.GradNorm < 0.9*w.gradNorm {
-		w.round, w.gradNorm = s.Round, s.At.GradNorm
+	if w.stuck {
+		return
 	}
-	return s.Round-w.round > s.Patience
+	run, at := w.run, &w.run.At
+	if at.Loss < w.loss-max(run.LossNoise(), worthwhileShare*min(math.Abs(at.Loss), run.FirstLoss-at.Loss)) {
+		w.round, w.loss = run.Round, at.Loss
+	}
+	if at.GradNorm < smallerGradient*w.gradNorm {
+		w.round, w.gradNorm = run.Round, at.GradNorm
+	}
+	w.stuck = run.Round-w.round > run.Patience
 }

@@ -11,6 +11,7 @@ type trace struct {
 
 const (
 	traceWidth = 9
+	// traceLimit rows are more than a plot can show, and keep a checkpoint small.
 	traceLimit = 4096
 )
 

@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -19,7 +20,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/localmin/localmin/internal/checkpoint"
 	"github.com/localmin/localmin/internal/mpitest"
 	"github.com/localmin/localmin/internal/npy"
 )
@@ -231,13 +231,29 @@ func (f folder) launch(cmd *exec.Cmd, checkpointName string) func() (int, outcom
 	}
 }
 
+// saved reads a checkpoint as its format is documented: two lines of header, then the values.
 func (f folder) saved(checkpointName, entry string) float64 {
-	file, err := checkpoint.Read(f.path(checkpointName))
+	file, err := os.ReadFile(f.path(checkpointName))
 	if err != nil {
 		return 0
 	}
-	values, _ := file.Values(entry)
-	return values[0]
+	var header struct {
+		Entries []struct {
+			Name   string
+			Length int
+		}
+	}
+	parts := bytes.SplitN(file, []byte("\n"), 3)
+	if err := json.Unmarshal(parts[1], &header); err != nil {
+		f.Fatal(err)
+	}
+	for _, e := range header.Entries {
+		if e.Name == entry {
+			break
+		}
+		parts[2] = parts[2][8*e.Length:]
+	}
+	return math.Float64frombits(binary.LittleEndian.Uint64(parts[2]))
 }
 
 func (f folder) signalRank(rank int, signal syscall.Signal) {

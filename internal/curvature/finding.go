@@ -1,78 +1,41 @@
 package curvature
 
 import (
-	"context"
-	"fmt"
-
-	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/internal/advice"
+	"github.com/localmin/localmin/neon2/oracle"
 )
 
-// Query asks whether the Hessian has an eigenvalue below −EpsH.
-type Query struct {
-	EpsH, FailureProb float64
-	Seed              uint64
-	// Progress, if set, hears what share of the work for a ⊥ is done.
-	Progress func(done float64)
-	// Thorough spends more products, so that LambdaMin and a Direction are close
-	// to an eigenpair and not merely good enough to step along.
-	Thorough bool
-	// Hasty settles for a rougher Direction.
-	Hasty bool
+// Seen holds the ends of the spectrum that a search has met, until it has an outcome.
+type Seen struct{ Lowest, Highest float64 }
+
+// None answers ⊥.
+func (s Seen) None(basis oracle.Basis) oracle.Finding {
+	return oracle.Finding{Outcome: oracle.None, Basis: basis, LambdaMin: s.Lowest, LambdaMax: s.Highest}
 }
 
-// method is one way to answer a Query.
-type method func(context.Context, Query) (Finding, error)
-
-// Finding answers a Query.
-type Finding struct {
-	Outcome Outcome
-	// Direction, when Found, is a unit vector that is valid until the next call,
-	// and Curvature is its checked Rayleigh quotient.
-	Direction device.Buffer
-	Curvature float64
-	// LambdaMin and LambdaMax estimate the ends of the spectrum from inside, or from
-	// a sample where the oracle takes no full pass.
-	LambdaMin, LambdaMax float64
-	// Basis is set with None.
-	Basis Basis
-	// Message explains OutOfReach, with advice.
-	Message string
+// Found answers with a direction of that curvature.
+func (s Seen) Found(curvature float64) oracle.Finding {
+	return oracle.Finding{Outcome: oracle.Found, Curvature: curvature, LambdaMin: min(s.Lowest, curvature), LambdaMax: s.Highest}
 }
 
-func (f Finding) none(basis Basis) Finding {
-	f.Outcome, f.Basis = None, basis
-	return f
+// OutOfReach gives neither answer.
+func (s Seen) OutOfReach(why error) oracle.Finding {
+	return oracle.Finding{Outcome: oracle.OutOfReach, Why: why, LambdaMin: s.Lowest, LambdaMax: s.Highest}
 }
 
-func (f Finding) found(direction device.Buffer, curvature float64) Finding {
-	f.Outcome, f.Direction, f.Curvature, f.LambdaMin = Found, direction, curvature, min(f.LambdaMin, curvature)
-	return f
-}
+// Norm estimates ‖H‖.
+func (s Seen) Norm() float64 { return max(-s.Lowest, s.Highest) }
 
-func (f Finding) outOfReach(message string) Finding {
-	f.Outcome, f.Message = OutOfReach, message
-	return f
-}
+// NoiseMargin times its error is the finest tolerance on curvature to advise: the
+// four that Resolvable needs, and one to spare.
+const NoiseMargin = 5
 
-// OrUseFloat64 ends a piece of advice, unless float64 is in use already.
-func OrUseFloat64(dtype device.DType) string {
-	if dtype == device.Float32 {
-		return ", or use float64"
+// TooFine explains that the products are not accurate enough for epsH.
+func (h *Hessian) TooFine(epsH, uncertainty float64) error {
+	exact := ""
+	if !h.Exact {
+		exact = ", or use exact Hessian products"
 	}
-	return ""
-}
-
-// tooFine explains that the products are not accurate enough for q.
-func (s *Searcher) tooFine(q Query, uncertainty float64) string {
-	advice := fmt.Sprintf("raise the curvature tolerance above %.2g", max(5*uncertainty, 2*q.EpsH)) + OrUseFloat64(s.dev.DType())
-	if !s.hessian.exact {
-		advice += ", or use exact Hessian products"
-	}
-	return fmt.Sprintf("curvature is known only to within %.2g here, too coarse for a tolerance of %.2g; %s", uncertainty, q.EpsH, advice)
-}
-
-// tooNoisy explains that a ⊥ would take about that many per-sample gradients.
-func tooNoisy(q Query, samples float64) string {
-	return fmt.Sprintf("ruling out curvature below -%.2g would take about %.1g samples, over the limit of %.1g; "+
-		"raise the curvature tolerance, or use a finite sum with the oracle auto", q.EpsH, max(samples, SampleLimit), float64(SampleLimit))
+	return advice.Errorf("curvature is known only to within %.2g here, too coarse for a tolerance of %.2g; raise the curvature tolerance above %.2g%v%s",
+		uncertainty, epsH, max(NoiseMargin*uncertainty, 2*epsH), InFloat32(h.Dev, ", or use %s"), exact)
 }

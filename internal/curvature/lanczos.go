@@ -8,218 +8,174 @@ import (
 	"github.com/localmin/localmin/objective"
 )
 
-// leastOverlap returns the δ for which a uniformly random unit vector has a
-// component under δ along a given direction with probability at most p/2. The
-// bound is tight, so the other half of p is left for what rounding does to it.
-func leastOverlap(dim int, p float64) float64 { return p / 2 * math.Sqrt(math.Pi/2/float64(dim)) }
+// NormSteps Lanczos steps give ‖H‖ within a few percent.
+const NormSteps = 10
 
-// resolvable reports whether errors of that size leave room for a ⊥.
-func resolvable(epsH, uncertainty float64) bool { return uncertainty <= epsH/4 }
+// Lanczos is the process β_j·q_{j+1} = H·q_j − α_j·q_j − β_{j−1}·q_{j−1}. It keeps
+// its first vectors in the Hessian's Basis, so only one can be open at a time. Later
+// ones pass through a ring, and are computed again when needed.
+type Lanczos struct {
+	Tridiagonal
+	// Times multiplies by the matrix. A start sets it to the Hessian of a batch.
+	Times func(ctx context.Context, v, out device.Buffer) error
+	// Longest is the largest ‖H·q_j‖.
+	Longest float64
+	// Close returns the memory of the process. Its numbers stay readable.
+	Close func()
 
-// filter follows a Lanczos process with the vector φ(H)·q_0, for the polynomial
-// φ = Σ p_j(level)·p_j / Σ p_j(level)². While all Ritz values exceed level, φ ≥ 1
-// at and below level, so the length of that vector bounds the overlap of q_0
-// with any eigenvector there. With orthogonal q_j the length is 1/√Σ p_j(level)²;
-// measuring it keeps the bound true when they are not.
-type filter struct {
-	k                 *krylov
-	vector            device.Buffer
-	level             float64
-	pivot, value, sum float64 // the last pivot, p_j(level) and Σ p_j(level)²
+	h      *Hessian
+	ring   [3]device.Buffer
+	dither uint64
+	// asymmetry is the largest |q_i·Hq_j − q_j·Hq_i|, which would be zero if products had no error.
+	asymmetry float64
 }
 
-func newFilter(k *krylov, vector device.Buffer, level float64) filter {
-	k.dev.Copy(vector, k.vector(0))
-	return filter{k: k, vector: vector, level: level, value: 1, sum: 1}
+// NewLanczos opens a process on h.
+func NewLanczos(h *Hessian) *Lanczos {
+	k := &Lanczos{h: h}
+	k.Close = h.Borrow(&k.ring[0], &k.ring[1], &k.ring[2])
+	return k
 }
 
-// follow takes in the last step. It returns false once a Ritz value has reached level.
-func (f *filter) follow() bool {
-	k, j := f.k, f.k.steps()-1
-	if f.pivot = k.pivot(j, f.level, f.pivot); !(f.pivot > 0) {
-		return false
-	}
-	if !k.exhausted() {
-		f.value *= -f.pivot / k.beta[j]
-		before := f.sum
-		f.sum += f.value * f.value
-		// The vector is held times √sum, so that it stays near unit length.
-		k.dev.Combine(f.vector, math.Sqrt(before/f.sum), f.vector, f.value/math.Sqrt(f.sum), k.vector(j+1))
-	}
-	return true
+// Start begins on the Hessian of b, from a uniformly random unit vector.
+func (k *Lanczos) Start(b objective.Batch) error {
+	k.reset(b, k.h.Rand.Uint64())
+	return k.h.Unit(k.Vector(0))
 }
 
-// excludes reports whether q_0 overlaps by less than overlap with every
-// eigenvector at or below floor, which may lie a little above level.
-func (f *filter) excludes(floor, overlap float64) bool {
-	if f.k.exhausted() {
-		return f.k.above(floor)
-	}
-	if f.sum*overlap*overlap < 1 || !f.k.above(floor) {
-		return false
-	}
-	return f.k.dev.Norm(f.vector)*math.Sqrt(f.sum) < overlap*f.k.kernel(f.level, floor)
+// startAlong begins on the Hessian of b, from the unit vector v.
+func (k *Lanczos) startAlong(v device.Buffer, b objective.Batch) {
+	k.reset(b, k.h.dither)
+	k.h.Dev.Copy(k.Vector(0), v)
 }
 
-// done estimates what share of the steps for a ⊥ has been taken.
-func (f *filter) done(overlap float64) float64 {
-	return min(1, math.Log(f.sum)/(-2*math.Log(min(overlap, 0.5))))
+func (k *Lanczos) reset(b objective.Batch, dither uint64) {
+	k.Tridiagonal, k.dither, k.Longest, k.asymmetry = Tridiagonal{}, dither, 0, 0
+	k.Times = func(ctx context.Context, v, out device.Buffer) error { return k.h.Times(ctx, v, b, out) }
 }
 
-// blindSteps is how long to look for a direction when a ⊥ is out of reach.
-const blindSteps = 128
-
-// descend runs Lanczos on the Hessian of b until it has a ⊥, a Ritz value worth
-// checking (Found) or no hope of either. It goes on past a Ritz value between
-// −EpsH and −EpsH/2, since the point may pass as it is.
-func (s *Searcher) descend(ctx context.Context, b objective.Batch, q Query) (Outcome, error) {
-	k := &s.krylov
-	if err := k.start(s.sampler, b); err != nil {
-		return 0, err
+// Vector returns q_j, which must be kept or among the last three.
+func (k *Lanczos) Vector(j int) device.Buffer {
+	if j < k.h.Basis.Kept {
+		return k.h.Basis.row(j)
 	}
-	overlap := leastOverlap(s.f.Dim(), q.FailureProb)
-	filter, open := newFilter(k, s.work[2], -q.EpsH), true
-	for {
-		if err := k.step(ctx); err != nil {
-			return 0, err
+	return k.ring[j%len(k.ring)]
+}
+
+// Exhausted reports that the vectors span an invariant subspace: no step is left.
+func (k *Lanczos) Exhausted() bool { return k.Steps() > 0 && k.Beta[k.Steps()-1] == 0 }
+
+// Uncertainty bounds how far errors in the products have moved the spectrum.
+func (k *Lanczos) Uncertainty() float64 {
+	// ‖H‖ is at most twice the longest column of a tridiagonal matrix.
+	return max(k.h.Uncertainty(2*k.Longest), 2*k.asymmetry)
+}
+
+// Step takes one product, and adds a row to the tridiagonal matrix.
+func (k *Lanczos) Step(ctx context.Context) error {
+	dev, j := k.h.Dev, k.Steps()
+	q, next := k.Vector(j), k.Vector(j+1)
+	k.h.dither = k.dither + 2*uint64(j)
+	if err := k.Times(ctx, q, next); err != nil {
+		return err
+	}
+	before := 0.0
+	if j > 0 {
+		before = k.Beta[j-1]
+		dev.Axpy(next, -before, k.Vector(j-1))
+	}
+	alpha := dev.Dot(q, next)
+	dev.Axpy(next, -alpha, q)
+	beta := dev.Norm(next)
+	length, err := Finite(dev, math.Hypot(before, math.Hypot(alpha, beta)))
+	if err != nil {
+		return err
+	}
+	k.Longest = max(k.Longest, length)
+	if j < k.h.Basis.Orthogonal {
+		beta = k.reorthogonalise(next, 0, j, beta)
+	} else if !k.h.Exact { // Differences must go on showing their errors.
+		beta = k.reorthogonalise(next, j-1, j, beta)
+	}
+	if u := dev.Roundoff(); beta <= u*u*k.Longest {
+		beta = 0
+	} else {
+		divide(dev, next, next, beta)
+	}
+	k.Alpha, k.Beta = append(k.Alpha, alpha), append(k.Beta, beta)
+	_, err = Finite(dev, beta)
+	return err
+}
+
+// reorthogonalise clears v of q_first … q_last and returns its new length, which is
+// zero if v lay in their span. Twice is enough (Parlett, The Symmetric Eigenvalue Problem).
+func (k *Lanczos) reorthogonalise(v device.Buffer, first, last int, length float64) float64 {
+	for range 2 {
+		k.asymmetry = max(k.asymmetry, k.project(v, first, last))
+		before := length
+		if length = k.h.Dev.Norm(v); !(length < before/2) {
+			return length
 		}
-		if k.norm == 0 && k.uncertainty() == 0 {
-			return None, nil
-		}
-		noise := k.uncertainty()
-		sharp := resolvable(q.EpsH, noise)
-		open = open && filter.follow()
-		switch {
-		case sharp && open && filter.excludes(noise-q.EpsH, overlap):
-			return None, nil
-		case sharp && !open, !sharp && !k.above(-4*noise):
-			return Found, nil
-		case !sharp && (k.exhausted() || k.steps() >= blindSteps):
-			return OutOfReach, nil
-		case sharp && (k.exhausted() || float64(k.steps()) >= priorSteps(q.EpsH, 2*k.norm, overlap)):
-			if !k.above(-q.EpsH/2 - noise) {
-				return Found, nil
-			}
-			if k.exhausted() || float64(k.steps()) >= 4*priorSteps(q.EpsH, 2*k.norm, overlap) {
-				return OutOfReach, nil
-			}
-		}
-		q.Progress(filter.done(overlap))
 	}
+	return 0
 }
 
-// priorSteps is Kuczyński and Woźniakowski's count for ‖H‖ ≤ norm. By then the
-// filter has a ⊥ unless a Ritz value is below −epsH/2, so it only limits patience.
-func priorSteps(epsH, norm, overlap float64) float64 {
-	return 2 + math.Log(2/min(overlap, 1))*math.Sqrt(1+norm/epsH)
+// project takes q_first … q_last out of v, and returns the largest overlap.
+func (k *Lanczos) project(v device.Buffer, first, last int) (largest float64) {
+	if first == 0 && last+1 >= ManyVectors {
+		return k.h.Basis.project(k.h.Dev, v, last+1)
+	}
+	for j := first; j <= last; j++ {
+		q := k.Vector(j)
+		overlap := k.h.Dev.Dot(q, v)
+		k.h.Dev.Axpy(v, -overlap, q)
+		largest = max(largest, math.Abs(overlap))
+	}
+	return largest
 }
 
-// polish takes more steps while they still lower the lowest Ritz value.
-func (s *Searcher) polish(ctx context.Context, q Query) error {
-	k := &s.krylov
-	gain, limit := 0.05, k.steps()+max(8, k.steps()/2)
-	if q.Hasty {
-		limit = k.steps() + 2
+// Run starts on b and takes up to that many steps.
+func (k *Lanczos) Run(ctx context.Context, b objective.Batch, steps int) error {
+	if err := k.Start(b); err != nil {
+		return err
 	}
-	if q.Thorough {
-		gain, limit = 1e-3, k.steps()+max(64, k.steps())
+	return k.Extend(ctx, steps)
+}
+
+// Extend goes on until there are that many steps, or none is left.
+func (k *Lanczos) Extend(ctx context.Context, steps int) (err error) {
+	for err == nil && k.Steps() < steps && !k.Exhausted() {
+		err = k.Step(ctx)
 	}
-	for before := k.lowest(); k.steps() < limit; {
-		for range max(2, k.steps()/8) {
-			if k.exhausted() {
-				return nil
-			}
-			if err := k.step(ctx); err != nil {
+	return err
+}
+
+// LowestVector writes the Ritz vector of the lowest Ritz value. The process
+// cannot go on afterwards.
+func (k *Lanczos) LowestVector(ctx context.Context, dst device.Buffer) error {
+	weights, whole, kept := k.lowestEigenvector(), k.Tridiagonal, k.h.Basis.Kept
+	defer func() { k.Tridiagonal = whole }()
+	resume := min(k.Steps(), kept-1)
+	k.Alpha, k.Beta = k.Alpha[:resume:resume], k.Beta[:resume:resume]
+	k.h.Dev.Fill(dst, 0)
+	for j, weight := range weights {
+		if j >= kept {
+			if err := k.Step(ctx); err != nil {
 				return err
 			}
 		}
-		now := k.lowest()
-		if before-now <= gain*max(math.Abs(now), q.EpsH) {
-			break
-		}
-		before = now
+		k.h.Dev.Axpy(dst, weight, k.Vector(j))
 	}
 	return nil
 }
 
-// explore is descend, and then leaves its best vector in s.direction.
-func (s *Searcher) explore(ctx context.Context, b objective.Batch, q Query) (Outcome, error) {
-	k := &s.krylov
-	outcome, err := s.descend(ctx, b, q)
-	if err == nil && (outcome == Found || q.Thorough) {
-		err = s.polish(ctx, q)
+// Extremes estimates the ends of the spectrum on b from that many Lanczos steps,
+// and bounds the error of a Rayleigh quotient.
+func (h *Hessian) Extremes(ctx context.Context, b objective.Batch, steps int) (seen Seen, uncertainty float64, err error) {
+	k := NewLanczos(h)
+	defer k.Close()
+	if err := k.Run(ctx, b, steps); err != nil {
+		return Seen{}, 0, err
 	}
-	switch {
-	case err != nil:
-		return 0, err
-	case outcome == None && k.norm > 0 && !k.above(-q.EpsH): // Polishing has refuted the ⊥.
-		outcome = Found
-	case outcome != Found && k.steps() > len(k.kept): // Not worth a second pass.
-		s.dev.Copy(s.direction, s.work[2])
-		return outcome, nil
-	}
-	return outcome, k.lowestVector(ctx, s.direction)
-}
-
-// plainLanczos answers q by Lanczos on the Hessian as it is.
-func (s *Searcher) plainLanczos(ctx context.Context, q Query) (Finding, error) {
-	k := &s.krylov
-	outcome, err := s.explore(ctx, s.everything(), q)
-	if err != nil {
-		return Finding{}, err
-	}
-	var seen Finding
-	seen.LambdaMin, seen.LambdaMax = k.extremes()
-	switch outcome {
-	case None:
-		return seen.none(Bound), nil
-	case Found:
-		curvature, err := s.quotient(ctx, s.everything())
-		if err != nil {
-			return Finding{}, err
-		}
-		if curvature+k.uncertainty() <= -q.EpsH/2 {
-			return seen.found(s.direction, curvature), nil
-		}
-	}
-	return seen.outOfReach(s.tooFine(q, k.uncertainty())), nil
-}
-
-// A scout takes a few steps on a small share of a finite sum: one pass in all.
-const (
-	scoutShare = 32
-	scoutSteps = 24
-)
-
-// scout looks for a clear saddle on a subsample, and spends a full product only
-// on a direction that a second subsample bears out. It never gives a ⊥.
-func (s *Searcher) scout(ctx context.Context, q Query) (Finding, error) {
-	k, size := &s.krylov, s.f.Samples()/scoutShare
-	if size < s.smallBatch() || s.f.Dim() < 4 {
-		return Finding{}, nil
-	}
-	b, err := s.sampler.Draw(size)
-	if err == nil {
-		err = k.run(ctx, s.sampler, b, min(scoutSteps, len(k.kept)))
-	}
-	if err != nil || k.above(-q.EpsH) {
-		return Finding{}, err
-	}
-	var seen Finding
-	promised, highest := k.extremes()
-	if err := k.lowestVector(ctx, s.direction); err != nil {
-		return Finding{}, err
-	}
-	// A direction that keeps little of its promise is mostly sampling noise, and a poor step.
-	level := min(-q.EpsH, promised/4) - k.uncertainty()
-	for _, size := range []int{4 * size, s.f.Samples()} {
-		if b, err = s.sampler.Draw(size); err != nil {
-			return Finding{}, err
-		}
-		if seen.LambdaMin, err = s.quotient(ctx, b); err != nil || seen.LambdaMin >= level {
-			return Finding{}, err
-		}
-	}
-	seen.LambdaMax = max(highest, seen.LambdaMin)
-	return seen.found(s.direction, seen.LambdaMin), nil
+	return k.Seen(), k.Uncertainty(), nil
 }

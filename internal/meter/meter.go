@@ -26,6 +26,8 @@ type Meter struct {
 	Work float64
 	// Limit caps Work; zero means no cap.
 	Limit float64
+	// Shortened says that Affordable has let the Limit change the run's course.
+	Shortened bool
 
 	// Ops are the operations of the objective's device.
 	Ops backend.Backend
@@ -100,6 +102,17 @@ func (m *Meter) Charge(ctx context.Context, work int) error {
 	return nil
 }
 
+// Affordable returns how many of those steps the Limit allows with reserve to spare,
+// or all of them if it allows none.
+func (m *Meter) Affordable(steps int, stepWork float64, reserve int) int {
+	affordable := (m.Limit - m.Work - float64(reserve)) / stepWork
+	if m.Limit == 0 || affordable < 1 || affordable >= float64(steps) {
+		return steps
+	}
+	m.Shortened = true
+	return int(affordable)
+}
+
 // Evaluate returns the mean loss and, unless grad is empty, writes the gradient.
 func (m *Meter) Evaluate(ctx context.Context, x device.Buffer, b objective.Batch, grad device.Buffer) (float64, error) {
 	if err := m.Charge(ctx, b.Len()); err != nil {
@@ -136,6 +149,14 @@ func (m *Meter) Difference(ctx context.Context, x, y device.Buffer, b objective.
 	}
 	m.Device().Axpy(out, -1, m.scratch)
 	return nil
+}
+
+// Variance returns the variance of the per-sample gradients.
+func (m *Meter) Variance(ctx context.Context, x device.Buffer, b objective.Batch) (float64, error) {
+	if err := m.Charge(ctx, 2*b.Len()); err != nil {
+		return 0, err
+	}
+	return objective.Variance(ctx, m.inner, x, b)
 }
 
 // HessianProduct writes the mean of ∇²fᵢ(x)·v. It needs Exact.

@@ -8,3 +8,6 @@ func Mix(z uint64) uint64 {
 	z = (z ^ z>>27) * 0x94d049bb133111eb
 	return z ^ z>>31
 }
+
+// Signed mixes z into a number that is uniform between −1 and 1.
+func Signed(z uint64) float64 { return float64(int64(Mix(z))) / (1 << 63) }

@@ -3,14 +3,13 @@ package suite
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/localmin/localmin/baselines"
-	"github.com/localmin/localmin/internal/auto"
-	"github.com/localmin/localmin/internal/driver"
-	"github.com/localmin/localmin/internal/epoch"
 	"github.com/localmin/localmin/internal/meter"
+	"github.com/localmin/localmin/method"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -43,14 +42,14 @@ func (s setting) String() string {
 
 // apply sets one of MethodNames, with this setting. A fixed depth gets the loops
 // that a baseline of that depth would choose.
-func (s setting) apply(opts snvrg.Options, method string, f objective.Objective) (_ snvrg.Options, err error) {
-	depth := slices.Index(depths, method) + 1
+func (s setting) apply(opts snvrg.Options, name string, f objective.Objective) (_ snvrg.Options, err error) {
+	depth := slices.Index(depths, name) + 1
 	fixesLoops := depth > 0 || s.passes > 0
 	if depth == 0 {
-		if opts.Method, err = baselines.ByName(method); err != nil {
+		if opts.Method, err = baselines.ByName(name); err != nil {
 			return opts, err
 		}
-		if depth = 1; method == baselines.SNVRG().Name() {
+		if depth = 1; name == baselines.SNVRG().Name() {
 			depth = 2
 		}
 	}
@@ -62,7 +61,7 @@ func (s setting) apply(opts snvrg.Options, method string, f objective.Objective)
 		return opts, err
 	}
 	steps := cmp.Or(s.passes, 1) * float64(flat.Loops[0])
-	nested := epoch.Schedule{Loops: auto.EvenLoops(steps, depth)}
+	nested := snvrg.Schedule{Loops: slices.Repeat([]int{int(math.Ceil(math.Pow(steps, 1/float64(depth))))}, depth)}
 	if fixesLoops {
 		opts.Loops = nested.Loops
 	}
@@ -73,17 +72,17 @@ func (s setting) apply(opts snvrg.Options, method string, f objective.Objective)
 }
 
 // flatSchedule returns the automatic schedule of one level, for that batch if it is set.
-func flatSchedule(f objective.Objective, batch int) (epoch.Schedule, error) {
+func flatSchedule(f objective.Objective, batch int) (snvrg.Schedule, error) {
 	metered, release, err := meter.New(f)
 	if err != nil {
-		return epoch.Schedule{}, err
+		return snvrg.Schedule{}, err
 	}
 	defer release()
-	run := &driver.Run{F: metered, Anchor: objective.Range(0, f.Samples())}
+	run := &method.Run{F: metered, Anchor: objective.Range(0, f.Samples())}
 	if batch > 0 {
 		run.Batches = []int{0, batch}
 	}
-	return auto.Complete(run, 1), nil
+	return snvrg.ScheduleFor(run, 1), nil
 }
 
 func automaticBatch(f objective.Objective) (int, error) {
