@@ -1,6 +1,6 @@
 // Package bench measures localmin beside its peers: kernels, gradients, the
 // standard workloads, and how the cost of a certificate scales. It is the engine
-// of "localmin bench"; docs/performance.md gives the method and the figures.
+// of "localmin bench"; README.md in this folder gives the method.
 package bench
 
 import (
