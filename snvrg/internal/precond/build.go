@@ -13,19 +13,6 @@ import (
 	"github.com/localmin/localmin/objective"
 )
 
-const (
-	momentSamples = 2048
-	probeSamples  = 256
-	powerSteps    = 3
-	// A layer that is flat now, as at a saddle, will not stay so. Its curvature
-	// is taken to be at least this share of the largest.
-	flattestShare = 1e-2
-	// Layers that act on each other are flat in many directions that their inputs do
-	// not show, and whitening in full would slow those. So with several layers, every
-	// curvature is raised by this share of the largest.
-	denseDamping, sparseDamping = 0.03, 0.005
-)
-
 // fit is the model gamma·A + rho of one block.
 type fit struct {
 	moment     moment
@@ -41,9 +28,8 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 	}
 	momentSize, probeSize, damping := momentSamples, probeSamples, denseDamping
 	if slices.ContainsFunc(p.blocks, func(b *block) bool { return b.Diagonal }) {
-		// Wide inputs are sparse, and a sample would miss most of their columns.
-		momentSize = max(p.f.Samples(), 16*momentSamples)
-		probeSize = max(p.f.Samples()/16, momentSamples)
+		momentSize = max(p.f.Samples(), sparseFactor*momentSamples)
+		probeSize = max(p.f.Samples()/sparseFactor, momentSamples)
 		damping = sparseDamping
 	}
 	measured, err := p.measureMoments(ctx, x, sampler, momentSize)
@@ -179,7 +165,7 @@ func (p *Preconditioner) store(fits []fit, rest float64) error {
 		steepest = max(steepest, f.gamma)
 		total += f.gamma + f.rho
 	}
-	if !numeric.Finite(total) || steepest < 1e-30 {
+	if !numeric.Finite(total) || steepest < leastCurvature {
 		return p.storeIdentity()
 	}
 	scale := constant(p.f.Dim(), 1/max(rest, flattestShare*steepest))

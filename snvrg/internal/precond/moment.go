@@ -93,7 +93,7 @@ func damped(diagonal []float64) []float64 {
 		typical = live[(len(live)-1)/2]
 	}
 	for i, v := range diagonal {
-		diagonal[i] = v*(1+1e-4) + 1e-3*typical
+		diagonal[i] = v*(1+roundingRidge) + unusedRidge*typical
 	}
 	return diagonal
 }
@@ -151,7 +151,7 @@ func (m *denseMoment) strongest() (float64, []float64) {
 		v.SetVec(i, math.Sqrt(m.a.At(i, i)*float64(n+i)))
 	}
 	value := 0.0
-	for range 8 {
+	for range momentPowerSteps {
 		image.MulVec(m.a, v)
 		value = image.Norm(2) / v.Norm(2)
 		v.ScaleVec(1/image.Norm(2), image)
@@ -194,7 +194,7 @@ func newLowRankMoment(symmetric *mat.SymDense, rank int, random *rand.Rand) *low
 		rows.RawMatrix().Data[i] = random.NormFloat64()
 	}
 	image := mat.NewDense(rank, n, nil)
-	for range 3 {
+	for range subspaceRounds {
 		image.Mul(rows, a)
 		rows, image = image, rows
 		orthonormalise(rows)
@@ -209,9 +209,8 @@ func newLowRankMoment(symmetric *mat.SymDense, rank int, random *rand.Rand) *low
 		eigen.VectorsTo(&rotation)
 		m.vectors.Mul(rows.T(), &rotation)
 	}
-	// Damping a direction by much more would cancel in float32.
 	for i, v := range m.values {
-		m.values[i] = max(v, 1e-4*m.values[rank-1])
+		m.values[i] = max(v, roundingRidge*m.values[rank-1])
 	}
 	return m
 }

@@ -16,13 +16,6 @@ import (
 	"github.com/localmin/localmin/method"
 )
 
-const (
-	// An input up to denseLimit wide is inverted whole. A wider one has only its
-	// strongest directions damped, which keeps a step's cost near its gradient's.
-	denseLimit = 160
-	lowRank    = 16
-)
-
 // Preconditioner is P = Scale ∘ Rotate, symmetric and positive definite.
 type Preconditioner struct {
 	// Scale is the diagonal factor. It is empty when P is the identity.
