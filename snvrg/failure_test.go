@@ -12,6 +12,7 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/testproblem"
+	"github.com/localmin/localmin/neon2"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -49,7 +50,7 @@ func TestNaNAndInfAreNeverCertified(t *testing.T) {
 						checkLastGoodPoint(t, f, start, result)
 						if err == nil && result.Status == snvrg.Certified {
 							testproblem.CheckCertificate(t, f, result.X, 1e-8, 1e-2)
-						} else if err == nil || result.Status != snvrg.Failed || !strings.Contains(err.Error(), "NaN or Inf") {
+						} else if err == nil || result.Status != snvrg.Failed || !errors.Is(err, neon2.ErrNotFinite) || !strings.Contains(err.Error(), "NaN or Inf") {
 							t.Errorf("status %s, error %v", result.Status, err)
 						}
 					})
