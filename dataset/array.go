@@ -126,7 +126,7 @@ func (r *reading) mapRows(a *array, lo, hi int) bool {
 		return false
 	}
 	var err error
-	r.dense.mapping, r.dense.unmap, err = mapFile(a.file, a.Offset+int64(lo)*int64(a.rowBytes()), size)
+	r.dense.mapping, r.dense.unmap, err = mapMemory(a.file, a.Offset+int64(lo)*int64(a.rowBytes()), size)
 	return err == nil
 }
 

@@ -72,6 +72,7 @@ func (s *Set) Rows() int {
 
 // SpellNotices returns Notices with each field of Options as spell writes it, for a program
 // that has other names for them. value is what the notice advises for the field, or empty.
+// A nil spell keeps Go's names.
 func (s *Set) SpellNotices(spell func(option, value string) string) (notices []string) {
 	for _, notice := range s.notices {
 		notices = append(notices, advice.Spell(notice.Err(), spell))

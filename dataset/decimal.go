@@ -69,7 +69,7 @@ func parsePlain(text []byte, mark byte) (float64, bool) {
 	}
 	var value float64
 	switch {
-	case digits > maxExactDigits && digits-leadingZeros(text[start:i]) > maxExactDigits, power < -maxExactPower, power > maxExactPower:
+	case digits > maxExactDigits && significantDigits(text[start:i]) > maxExactDigits, power < -maxExactPower, power > maxExactPower:
 		return parseLong(text, mark)
 	case mantissa <= 1<<53 && power <= 0 && -power < len(powersOfTen): // both are exact, so the quotient rounds correctly
 		value = float64(int64(mantissa)) / powersOfTen[-power]
@@ -110,16 +110,7 @@ func parseExponent(text []byte) (int, bool) {
 	return sign * min(n, 2*maxLineBytes), ok
 }
 
-func leadingZeros(digits []byte) (zeros int) {
-	for _, b := range digits {
-		if b == '0' {
-			zeros++
-		} else if isDigit(b) {
-			break
-		}
-	}
-	return zeros
-}
+func significantDigits(text []byte) int { return countFunc(bytes.TrimLeft(text, "0.,"), isDigit) }
 
 // timesPowerOfTen returns n × 10^power for n > 0. It finds the top 64 bits of
 // n × 5^power exactly, and whether any others are set, so there is one rounding.

@@ -99,11 +99,12 @@ func (l *labelFile) align() (*targetColumn, error) {
 	if err := l.checkCount(); err != nil {
 		return nil, err
 	}
-	l.column.keep(func(i int) bool {
+	kept := func(i int) bool {
 		row := l.first + i
 		_, dropped := slices.BinarySearch(r.dropped, row)
 		return row >= r.lo && row < r.hi && !dropped
-	})
+	}
+	l.column.values, l.column.words = filter(l.column.values, kept), filter(l.column.words, kept)
 	return l.column, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -44,7 +45,7 @@ func newLines(r *bufio.Reader, name string) (*lines, error) {
 	if name != "" {
 		named, err := htmlindex.Get(name)
 		if err != nil {
-			if named, err = htmlindex.Get(string(bytes.ReplaceAll([]byte(name), []byte("-"), nil))); err != nil {
+			if named, err = htmlindex.Get(strings.ReplaceAll(name, "-", "")); err != nil {
 				return nil, errorf("%v is %q; use a name such as utf-8, utf-16le, windows-1250 or shift_jis", option("Encoding"), name)
 			}
 		}

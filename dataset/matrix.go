@@ -97,14 +97,10 @@ func (s *numberSink) add(row []float64) error {
 		return s.notFinite(row, j)
 	}
 	if s.plan != nil && s.plan.target >= 0 {
-		switch target := row[s.plan.target]; {
-		case numeric.Finite(target):
-			s.targets.addNumber(target, nil)
-		case s.opts.AllowUnlabelled:
-			s.targets.addMissing()
-		default:
+		if !s.opts.AllowUnlabelled && !numeric.Finite(row[s.plan.target]) {
 			return s.notFinite(row, s.plan.target)
 		}
+		s.targets.addNumber(row[s.plan.target], nil)
 	}
 	s.dense.add(features)
 	return nil

@@ -229,6 +229,17 @@ func (m *market) eachRow(visit func(row []entry) error) error {
 	return finishBefore(m.rows)
 }
 
+func (m *market) eachDenseRow(visit func(row []float64) error) error {
+	values := make([]float64, m.cols)
+	return m.eachRow(func(row []entry) error {
+		clear(values)
+		for _, e := range row {
+			values[e.index] = e.value
+		}
+		return visit(values)
+	})
+}
+
 func (r *reading) loadMarketRows(m *market) error {
 	if err := r.beginSparse(formatMatrixMarket, m.rows); err != nil {
 		return err
@@ -254,14 +265,7 @@ func (r *reading) loadMarketArray(m *market) error {
 	if err != nil {
 		return err
 	}
-	values := make([]float64, m.cols)
-	return m.eachRow(func(row []entry) error {
-		clear(values)
-		for _, e := range row {
-			values[e.index] = e.value
-		}
-		return sink.add(values)
-	})
+	return m.eachDenseRow(sink.add)
 }
 
 func (r *reading) loadMarketLabels(m *market) error {
@@ -269,15 +273,8 @@ func (r *reading) loadMarketLabels(m *market) error {
 		return fmt.Errorf("labels need one column, not %d", m.cols)
 	}
 	r.total, r.targets = m.rows, r.newTargetColumn("", false, false)
-	return m.eachRow(func(row []entry) error {
-		switch {
-		case len(row) == 0:
-			r.targets.addNumber(0, nil)
-		case numeric.Finite(row[0].value):
-			r.targets.addNumber(row[0].value, nil)
-		default:
-			r.targets.addMissing()
-		}
+	return m.eachDenseRow(func(row []float64) error {
+		r.targets.addNumber(row[0], nil)
 		return nil
 	})
 }

@@ -8,17 +8,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mapMemory returns zeroed memory from outside Go's heap.
-func mapMemory(size int) (memory []byte, unmap func() error, err error) {
-	return mapPrivately(-1, 0, size, unix.MAP_ANON)
-}
-
-// mapFile maps part of a file. Writes change the memory and never the file.
-func mapFile(file *os.File, offset int64, size int) (memory []byte, unmap func() error, err error) {
-	return mapPrivately(int(file.Fd()), offset, size, 0)
-}
-
-func mapPrivately(descriptor int, offset int64, size, flags int) ([]byte, func() error, error) {
+// mapMemory returns memory from outside Go's heap: part of a file, or zeros if file is nil.
+// Writes change the memory and never the file.
+func mapMemory(file *os.File, offset int64, size int) (memory []byte, unmap func() error, err error) {
+	descriptor, flags := -1, unix.MAP_ANON
+	if file != nil {
+		descriptor, flags = int(file.Fd()), 0
+	}
 	lead := offset % int64(os.Getpagesize())
 	pages, err := unix.Mmap(descriptor, offset-lead, int(lead)+size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|flags)
 	if err != nil {

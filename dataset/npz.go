@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -133,11 +134,8 @@ func (r *reading) chooseLabels(z *archive, features string) (string, error) {
 	}
 	candidates := z.matching(func(h npy.Header) bool { return isLabelShape(h, shape[0]) })
 	candidates = slices.DeleteFunc(candidates, func(name string) bool { return name == features })
-	switch len(candidates) {
-	case 0:
-		return "", nil
-	case 1:
-		return candidates[0], nil
+	if len(candidates) > 1 {
+		return "", errorf("the targets could be any of %s; choose one with %v, or pass %v", quoteList(candidates), option("Target"), option("Target", "none"))
 	}
-	return "", errorf("the targets could be any of %s; choose one with %v, or pass %v", quoteList(candidates), option("Target"), option("Target", "none"))
+	return cmp.Or(candidates...), nil
 }

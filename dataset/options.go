@@ -164,6 +164,8 @@ func (o *Options) normalise() error {
 	return nil
 }
 
+func (o *Options) alone() bool { return o.Group == nil || o.Group.Size() == 1 }
+
 // ownTargets reports whether targets may come from the data file itself.
 func (o *Options) ownTargets() bool { return o.Labels == "" && o.Target != noTarget }
 

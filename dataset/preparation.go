@@ -73,22 +73,17 @@ const (
 	roleIgnored = "ignored"
 )
 
-func (c Column) isFeature() bool { return c.Role == roleNumber || c.Role == roleText }
+func (c Column) isFeature() bool { return c.isNumber() || c.isText() }
+func (c Column) isNumber() bool  { return c.Role == roleNumber }
 func (c Column) isText() bool    { return c.Role == roleText }
 func (c Column) isTarget() bool  { return c.Role == roleTarget }
 func (c Column) isNamed() bool   { return c.Name != "" }
 
-// width returns the number of features that c becomes.
-func (c Column) width() int {
-	if c.Role == roleNumber {
-		return 1
-	}
-	return len(c.Categories)
-}
-
-func encodedWidth(columns []Column) (width int) {
+// encodedWidth returns the number of features that the columns become.
+func encodedWidth(columns []Column) int {
+	width := countFunc(columns, Column.isNumber)
 	for _, c := range columns {
-		width += c.width()
+		width += len(c.Categories)
 	}
 	return width
 }
@@ -105,7 +100,7 @@ func (p *Preparation) FeatureNames() []string {
 	}
 	var names []string
 	for _, c := range p.Columns {
-		if c.Role == roleNumber {
+		if c.isNumber() {
 			names = append(names, c.Name)
 		}
 		for _, category := range c.Categories {

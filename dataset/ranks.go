@@ -20,12 +20,6 @@ type Group interface {
 	AllGather(message []byte) ([][]byte, error)
 }
 
-type alone struct{}
-
-func (alone) Rank() int                                  { return 0 }
-func (alone) Size() int                                  { return 1 }
-func (alone) AllGather(message []byte) ([][]byte, error) { return [][]byte{message}, nil }
-
 // shardStart returns the first row of a rank's slice. Slices differ by at most one row.
 func shardStart(rows, rank, size int) int { return rank*(rows/size) + min(rank, rows%size) }
 
@@ -49,7 +43,7 @@ func agree[T any](r *reading, value T, failure error) ([]T, error) {
 		return nil, failure
 	}
 	failure = inFile(r.input.name, failure)
-	if r.opts.Group.Size() == 1 {
+	if r.opts.alone() {
 		return []T{value}, failure
 	}
 	own := envelope[T]{Value: value}

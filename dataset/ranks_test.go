@@ -213,6 +213,13 @@ func TestShareGivesEachRankItsRows(t *testing.T) {
 	}
 }
 
+func TestSharingNeedsAGroup(t *testing.T) {
+	_, err := new(Options).Share(nil, "x{rank}")
+	if _, ok := errors.AsType[*Error](err); !ok {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFingerprintTellsDataApart(t *testing.T) {
 	seen := make(map[uint64]string)
 	for _, text := range []string{
@@ -230,8 +237,9 @@ func TestFingerprintTellsDataApart(t *testing.T) {
 	}
 }
 
-type brokenGroup struct{ alone }
+type brokenGroup struct{}
 
+func (brokenGroup) Rank() int                          { return 0 }
 func (brokenGroup) Size() int                          { return 2 }
 func (brokenGroup) AllGather([]byte) ([][]byte, error) { return nil, errors.New("link down") }
 

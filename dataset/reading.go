@@ -1,7 +1,7 @@
 package dataset
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"math"
 
@@ -30,9 +30,8 @@ type reading struct {
 	targets *targetColumn
 	labels  *labelFile
 
-	dropped   []int
-	firstDrop error
-	unknown   int
+	dropped []int
+	unknown int
 }
 
 func newReading(in input, opts Options, stored *Preparation) *reading {
@@ -42,10 +41,7 @@ func newReading(in input, opts Options, stored *Preparation) *reading {
 			opts.Scale = scaleCenter
 		}
 	}
-	if opts.Group == nil {
-		opts.Group = alone{}
-	}
-	opts.Split = opts.Split && opts.Group.Size() > 1
+	opts.Split = opts.Split && !opts.alone()
 	return &reading{input: in, opts: opts, stored: stored, total: -1, hi: math.MaxInt, found: findings{File: in.name}}
 }
 
@@ -178,7 +174,7 @@ func (r *reading) nextRow() bool {
 		return false
 	}
 	if r.labels != nil && !r.opts.AllowUnlabelled && r.labels.lacks(row) {
-		r.drop(fmt.Errorf("row %d has no label", row+1))
+		r.drop(fmt.Sprintf("row %d has no label", row+1))
 		return false
 	}
 	return true
@@ -193,15 +189,13 @@ func (r *reading) incomplete(line int, fault string, otherRemedy any) error {
 	if line > 0 {
 		fault = fmt.Sprintf("line %d: %s", line, fault)
 	}
-	r.drop(errors.New(fault))
+	r.drop(fault)
 	return nil
 }
 
-func (r *reading) drop(reason error) {
-	if r.dropped == nil {
-		r.firstDrop = reason
-	}
+func (r *reading) drop(reason string) {
 	r.dropped = append(r.dropped, r.seen-1)
+	r.found.Dropped, r.found.FirstDrop = len(r.dropped), cmp.Or(r.found.FirstDrop, reason)
 }
 
 // endLoad completes this rank's findings.
@@ -218,9 +212,6 @@ func (r *reading) endLoad() error {
 	}
 	if r.targets != nil {
 		r.found.Targets = r.targets.end()
-	}
-	if r.found.Dropped = len(r.dropped); r.firstDrop != nil {
-		r.found.FirstDrop = r.firstDrop.Error()
 	}
 	return nil
 }
@@ -266,9 +257,7 @@ func (r *reading) build(set *Set, whole findings) error {
 		r.notice(unknownNotice(p, whole), counted(unknown, "value"))
 	}
 	set.notices = r.found.Notices
-	for _, notice := range set.notices {
-		set.Notices = append(set.Notices, notice.Err().Error())
-	}
+	set.Notices = set.SpellNotices(nil)
 	return nil
 }
 

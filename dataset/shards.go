@@ -23,6 +23,9 @@ func shardName(pattern string, rank int) string {
 // own. Otherwise all have the same files, and split the rows. Every rank must call it, and
 // all get an [*Error] if some rows would be left out.
 func (o *Options) Share(group Group, path string) (string, error) {
+	if group == nil {
+		return "", errorAt(0, "there is no Group to share the rows with")
+	}
 	o.Group, o.Split = group, !rankField.MatchString(path)
 	var own struct {
 		Split bool

@@ -31,16 +31,16 @@ type chunk[T pointerless] struct {
 	free   func() error
 }
 
+func sizeOf[T pointerless]() int { return int(unsafe.Sizeof(*new(T))) }
+
 func viewAs[T pointerless](memory []byte) []T {
-	var zero T
-	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(memory))), len(memory)/int(unsafe.Sizeof(zero)))
+	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(memory))), len(memory)/sizeOf[T]())
 }
 
 // uncleared returns a slice that the caller must fill. make may clear every page at
 // once, which doubles the peak while a spool still holds the values; a Builder does not.
 func uncleared[T pointerless](length int) []T {
-	var zero T
-	size := length * int(unsafe.Sizeof(zero))
+	size := length * sizeOf[T]()
 	if size < fullChunkBytes {
 		return make([]T, length)
 	}
@@ -54,13 +54,12 @@ func (s *spool[T]) grow() {
 	s.grown = min(max(2*s.grown, firstChunkBytes), fullChunkBytes)
 	var c chunk[T]
 	if s.grown == fullChunkBytes {
-		if memory, free, err := mapMemory(s.grown); err == nil {
+		if memory, free, err := mapMemory(nil, 0, s.grown); err == nil {
 			c = chunk[T]{viewAs[T](memory), free}
 		}
 	}
 	if c.values == nil {
-		var zero T
-		c.values = make([]T, s.grown/int(unsafe.Sizeof(zero)))
+		c.values = make([]T, s.grown/sizeOf[T]())
 	}
 	s.chunks, s.room = append(s.chunks, c), c.values
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strconv"
+
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Targets holds one target for each sample, as numbers, as classes, or as both.
@@ -83,8 +85,12 @@ func (r *reading) newTargetColumn(name string, text, declared bool) *targetColum
 // a model that was fitted to a file, the model does.
 func (r *reading) learnsTargetKind() bool { return r.stored == nil || r.stored.Format == "" }
 
-// addNumber takes the number's spelling, or nil to have it spelled.
+// addNumber takes the number's spelling, or nil to have it spelled. One that is not finite is missing.
 func (t *targetColumn) addNumber(value float64, spelling []byte) {
+	if !numeric.Finite(value) {
+		t.addMissing()
+		return
+	}
 	if t.Text {
 		t.addText(spell(t.scratch[:0], value))
 		return
@@ -138,11 +144,7 @@ func (t *targetColumn) lacks(i int) bool {
 	return math.IsNaN(t.values[i])
 }
 
-// keep leaves only the targets at the positions that are wanted.
-func (t *targetColumn) keep(wanted func(position int) bool) {
-	t.values, t.words = filter(t.values, wanted), filter(t.words, wanted)
-}
-
+// filter leaves only the values at the positions that are wanted.
 func filter[T any](values []T, wanted func(position int) bool) []T {
 	kept := values[:0]
 	for i, v := range values {

@@ -11,6 +11,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"gorgonia.org/tensor"
 )
 
 // Magic starts every .npy file.
@@ -34,13 +36,7 @@ type Header struct {
 }
 
 // Len returns the number of elements.
-func (h Header) Len() int {
-	n := 1
-	for _, extent := range h.Shape {
-		n *= extent
-	}
-	return n
-}
+func (h Header) Len() int { return tensor.ProdInts(h.Shape) }
 
 // Bytes returns the size of the data.
 func (h Header) Bytes() int64 { return int64(h.Len()) * int64(h.Type.Size) }
