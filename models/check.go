@@ -11,8 +11,9 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// CheckMemory refuses a model that is far too large to train on dev. A solver states its exact
-// need, but only after float64 copies of the parameters that could themselves exhaust memory.
+// CheckMemory refuses a model that is far too large to train on dev, with an error in which
+// errors.As finds a *device.MemoryError. A solver states its exact need, but only after float64
+// copies of the parameters that could themselves exhaust memory.
 func (m *Model) CheckMemory(dev *device.Device) error {
 	if dev == nil {
 		return errNoDevice
@@ -27,8 +28,8 @@ func (m *Model) fitIn(dev *device.Device, available int64) error {
 		perParameter += hostCopies * device.Float64.Size()
 	}
 	if needed := int64(m.Dim()) * int64(perParameter); needed > available {
-		return fmt.Errorf("%s has too little memory: at least %d bytes needed, %d free; use a smaller model or another device",
-			dev.Name(), needed, available)
+		return fmt.Errorf("%s has too little memory: at least %d bytes needed, %d free; use a smaller model or another device%.0w",
+			dev.Name(), needed, available, &device.MemoryError{Device: dev.Name(), Needed: needed, Available: available})
 	}
 	return nil
 }
@@ -38,7 +39,7 @@ func (m *Model) Notices(data *dataset.Set) []string {
 	// With targets over this many times larger or smaller than 1, a network's units saturate
 	// or stay linear, and the run ends on a plateau that passes both tests.
 	const farFromUnit = 100
-	if m.Spec.Kind != MLP && m.Spec.Kind != LeNet || len(m.Classes) > 0 || data.Rows() == 0 || data.Targets == nil {
+	if m.Spec.Kind != MLP && m.Spec.Kind != LeNet || len(m.Classes) > 0 || data == nil || data.Rows() == 0 || data.Targets == nil {
 		return nil
 	}
 	size := floats.Norm(data.Targets.Values, 2) / math.Sqrt(float64(data.Rows()))

@@ -1,6 +1,7 @@
 package models
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -16,7 +17,8 @@ func TestAModelFarBeyondMemoryIsRefusedBeforeItIsBuilt(t *testing.T) {
 	defer dev.Close()
 	for width, refused := range map[int]bool{4_000: false, 40_000: true} {
 		m := &Model{Spec: Spec{Hidden: []int{width, width}, Loss: Squared}.filled(), Preparation: &dataset.Preparation{Width: 64}}
-		if err := m.fitIn(dev, 16<<30); (err != nil) != refused || refused && !strings.Contains(err.Error(), "17179869184 free") {
+		err := m.fitIn(dev, 16<<30)
+		if _, short := errors.AsType[*device.MemoryError](err); short != refused || (err != nil) != refused || refused && !strings.Contains(err.Error(), "17179869184 free") {
 			t.Errorf("width %d gave the error %v", width, err)
 		}
 	}

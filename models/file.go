@@ -107,17 +107,18 @@ func ReadArrays(path string) (Arrays, error) {
 }
 
 // fromArchive blames the file, by name, for whatever goes wrong.
-func fromArchive[T any](path string, read func(*npy.Archive) (T, error)) (value T, err error) {
+func fromArchive[T any](path string, read func(*npy.Archive) (T, error)) (none T, err error) {
 	content, err := os.ReadFile(path) // unlike ReaderAt, this works on a pipe
 	if err != nil {
-		return value, invalidError{err}
+		return none, invalidError{err}
 	}
 	archive, err := npy.OpenArchive(bytes.NewReader(content), int64(len(content)))
 	if err != nil {
-		return value, invalid("%s is not a model file, or is damaged: %w", path, err)
+		return none, invalid("%s is not a model file, or is damaged: %w", path, err)
 	}
-	if value, err = read(archive); err != nil {
-		return value, invalid("%s: %w", path, err)
+	value, err := read(archive)
+	if err != nil {
+		return none, invalid("%s: %w", path, err)
 	}
 	return value, nil
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+
+	"github.com/localmin/localmin/internal/npy"
 )
 
 // Weights are the contents of an .npz: a model file, or bare arrays that were trained elsewhere.
@@ -17,18 +19,17 @@ type Weights struct {
 
 // ReadWeights reads either kind of file.
 func ReadWeights(path string) (*Weights, error) {
-	w := &Weights{path: path}
-	var err error
-	switch w.Model, err = Load(path); {
-	case errors.Is(err, ErrBareArrays):
-		w.arrays, err = ReadArrays(path)
-	case err == nil:
-		w.arrays, err = w.Model.Arrays()
-	}
-	if err != nil {
-		return nil, err
-	}
-	return w, nil
+	return fromArchive(path, func(archive *npy.Archive) (*Weights, error) {
+		m, err := readModel(archive)
+		w := &Weights{Model: m, path: path}
+		switch {
+		case errors.Is(err, ErrBareArrays):
+			w.arrays, err = readArrays(archive)
+		case err == nil:
+			w.arrays, err = m.Arrays()
+		}
+		return w, err
+	})
 }
 
 // Infer fills in what spec leaves open and the arrays' names and shapes settle. Arrays cannot
