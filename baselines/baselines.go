@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/localmin/localmin/internal/advice"
 	"github.com/localmin/localmin/internal/certifier"
 	"github.com/localmin/localmin/method"
 	"github.com/localmin/localmin/snvrg"
@@ -86,7 +87,7 @@ func (m baseline) Name() string { return m.name }
 
 func (m baseline) Start(run *method.Run) (method.Stepper, error) {
 	if m.name != "snvrg" && (len(run.Loops) > 1 || len(run.Batches) > 2) {
-		return nil, errors.New("it has one level, so Loops takes one length and Batches one size (two with B₀)")
+		return nil, advice.Errorf("it has one level, so %s takes one length and %s one size (two with B₀)", advice.Field("Loops"), advice.Field("Batches"))
 	}
 	return m.start(run)
 }

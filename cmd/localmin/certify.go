@@ -53,12 +53,11 @@ Examples:
 type certifying struct {
 	*certifyCommand
 	problem
-	out     *console
 	options neon2.Options
 }
 
 func (c *certifyCommand) Run(ctx context.Context, out *console) error {
-	t := &certifying{certifyCommand: c, out: out, problem: problem{dtype: c.DType}}
+	t := &certifying{certifyCommand: c, problem: problem{out: out, dtype: c.DType}}
 	oracle, err := neon2.ParseOracle(c.Oracle)
 	if err != nil {
 		return badFlags("--oracle: %w", err)
@@ -90,11 +89,11 @@ func (c *certifyCommand) Run(ctx context.Context, out *console) error {
 
 	certificate, err := t.test(ctx, f)
 	if err != nil && ctx.Err() != nil {
-		r := t.cancelledReport(time.Since(began))
+		r := t.report(t.noVerdict(), time.Since(began))
 		return cmp.Or(r.write(out.stdout, c.JSON), r.exit())
 	}
 	if err != nil {
-		return inFlagTerms(err)
+		return err
 	}
 	r := t.report(certificate, time.Since(began))
 	failure := errors.Join(t.saveDirection(certificate), t.plotSpectrum(ctx, f, r), r.write(out.stdout, c.JSON))
@@ -148,18 +147,18 @@ func (t *certifying) assemble(w *models.Weights, spec models.Spec, data *dataset
 	if err := w.Assign(t.model); err != nil {
 		return err
 	}
-	t.introduce(t.out, dataName(t.Data))
+	t.introduce(dataName(t.Data))
 	switch {
 	case w.Model == nil && spec.L2 == nil && *t.model.Spec.L2 > 0:
-		t.remark(t.out, fmt.Sprintf("the loss includes the default penalty, --l2 %v; pass the one that the arrays were trained with", *t.model.Spec.L2))
+		t.remark(fmt.Sprintf("the loss includes the default penalty, --l2 %v; pass the one that the arrays were trained with", *t.model.Spec.L2))
 	case w.Model != nil && !reflect.DeepEqual(spec, w.Model.Spec):
-		t.remark(t.out, fmt.Sprintf("the flags change the loss: the model was trained as %s", w.Model.Spec))
+		t.remark(fmt.Sprintf("the flags change the loss: the model was trained as %s", w.Model.Spec))
 	}
 	return nil
 }
 
 func (t *certifying) test(ctx context.Context, f objective.Objective) (neon2.Certificate, error) {
-	t.remark(t.out, objective.TraitsOf(f).Notes...)
+	t.remark(objective.TraitsOf(f).Notes...)
 	// A model is held to the tolerances that it was trained to, unless others are given.
 	opts := t.options
 	eps, epsH := t.model.Tolerances()
@@ -176,30 +175,25 @@ func (t *certifying) test(ctx context.Context, f objective.Objective) (neon2.Cer
 
 func (t *certifying) report(c neon2.Certificate, elapsed time.Duration) *report {
 	r := &report{
-		Status: string(c.Verdict), Message: flagTerms(c.Message), Smooth: c.Smooth,
+		Status: string(c.Verdict), Message: c.Spell(asFlag), Smooth: c.Smooth,
 		Loss: number(c.Loss), GradNorm: number(c.GradNorm), LambdaMin: number(c.LambdaMin),
 		Eps: number(c.Eps), EpsH: number(c.EpsH), FailureProb: number(c.FailureProb),
 		Passes: number(c.Gradients / float64(t.samples)), Seconds: number(elapsed.Seconds()),
 	}
-	switch {
-	case c.Verdict == neon2.Unresolved:
+	if c.Verdict == neon2.Unresolved {
 		r.Status = string(snvrg.Stalled)
-	case c.Verdict == neon2.Certified && !c.Smooth:
-		r.Status, r.Message, c.Basis = string(snvrg.Stalled), "the point passes both tests, but the model is not smooth", ""
 	}
 	t.describe(r, c.Basis)
 	return r
 }
 
-func (t *certifying) cancelledReport(elapsed time.Duration) *report {
-	unknown := number(math.NaN())
-	r := &report{
-		Status: cancelled, Message: "the test was stopped before it had a verdict", Smooth: t.model.Spec.Activation != models.ReLU,
-		Loss: unknown, GradNorm: unknown, LambdaMin: unknown, Eps: unknown, EpsH: unknown, Passes: unknown,
-		FailureProb: number(t.options.FailureProb), Seconds: number(elapsed.Seconds()),
+// noVerdict stands for the certificate of a test that was cancelled.
+func (t *certifying) noVerdict() neon2.Certificate {
+	nan := math.NaN()
+	return neon2.Certificate{
+		Verdict: cancelled, Message: "the test was stopped before it had a verdict", Smooth: t.model.Spec.Activation != models.ReLU,
+		Loss: nan, GradNorm: nan, LambdaMin: nan, Eps: nan, EpsH: nan, Gradients: nan, FailureProb: t.options.FailureProb,
 	}
-	t.describe(r, "")
-	return r
 }
 
 func (t *certifying) saveDirection(c neon2.Certificate) error {

@@ -32,6 +32,13 @@ func (c *console) note(notes ...string) {
 	}
 }
 
+// sayWhyCPU explains the choice of --device auto.
+func (c *console) sayWhyCPU(reason string) {
+	if reason != "" {
+		c.say("using the CPU: %s", reason)
+	}
+}
+
 // save writes a file, if one was asked for, and says so.
 func (c *console) save(what, path string, write func() error) error {
 	if path == "" {

@@ -73,14 +73,6 @@ func (c *devicesCommand) Run(out *console) error {
 	return errors.Join(append(failures, err)...)
 }
 
-// sayWhyCPU explains the choice of --device auto. The remedy, after the semicolon,
-// is left to "localmin devices".
-func sayWhyCPU(out *console, reason string) {
-	if cause, _, _ := strings.Cut(reason, "; "); cause != "" {
-		out.say("using the CPU: %s", cause)
-	}
-}
-
 func describeDevice(name string) deviceEntry {
 	dev, err := device.Open(name, device.Float32)
 	if err != nil {

@@ -23,7 +23,6 @@ import (
 type fitting struct {
 	*fitCommand
 	problem
-	out     *console
 	spec    models.Spec
 	initial *models.Weights
 	options snvrg.Options
@@ -36,7 +35,7 @@ type fitting struct {
 
 func (c *fitCommand) Run(ctx context.Context, out *console) error {
 	outliveReaders()
-	f := &fitting{fitCommand: c, out: out, problem: problem{dtype: c.DType}}
+	f := &fitting{fitCommand: c, problem: problem{out: out, dtype: c.DType}}
 	if c.MPI {
 		return onRanks(func(world *mpi.World) error { return f.runAsRank(ctx, world) })
 	}
@@ -147,7 +146,7 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	}
 	f.notes = data.SpellNotices(asFlag)
 	if stored == nil && fromModel {
-		f.remark(f.out, fmt.Sprintf("the flags differ from those of %s, so the scaling was measured afresh", f.Init))
+		f.remark(fmt.Sprintf("the flags differ from those of %s, so the scaling was measured afresh", f.Init))
 	}
 	f.initial = nil
 	f.options.Checkpoint.Settings = f.checkpointSettings(f.model)
@@ -156,17 +155,17 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	for _, rows := range data.RankRows {
 		f.samples += rows
 	}
-	f.introduce(f.out, dataName(cmp.Or(f.pattern, f.Data)))
+	f.introduce(dataName(cmp.Or(f.pattern, f.Data)))
 	if classes := len(f.model.Classes); f.spec.Loss == "" && classes > 20 && data.Targets.Values != nil {
-		f.remark(f.out, fmt.Sprintf("the targets are whole numbers, so they were taken as %s; if they are amounts, pass --loss squared", counted(classes, "class")))
+		f.remark(fmt.Sprintf("the targets are whole numbers, so they were taken as %s; if they are amounts, pass --loss squared", counted(classes, "class")))
 	}
-	f.remark(f.out, f.model.Notices(data)...)
+	f.remark(f.model.Notices(data)...)
 	return data, nil
 }
 
 // solve minimises target, the objective over all the rows.
 func (f *fitting) solve(ctx context.Context, target objective.Objective) (snvrg.Result, error) {
-	f.remark(f.out, objective.TraitsOf(target).Notes...)
+	f.remark(objective.TraitsOf(target).Notes...)
 	if f.Online {
 		target = objective.Population(target)
 	}
@@ -192,9 +191,7 @@ func (f *fitting) solve(ctx context.Context, target objective.Objective) (snvrg.
 	defer display.clear()
 	opts := f.options
 	opts.Progress = display.show
-	result, err := snvrg.Minimize(ctx, target, start, opts)
-	result.Message = flagTerms(result.Message)
-	return result, inFlagTerms(err)
+	return snvrg.Minimize(ctx, target, start, opts)
 }
 
 // deliver saves and reports the best point, also after a failure. One file that
@@ -204,7 +201,7 @@ func (f *fitting) deliver(result snvrg.Result, failure error) error {
 		return failure // a run that never began must not replace a model with its untrained start
 	}
 	r := &report{
-		Status: string(result.Status), Message: result.Message, Smooth: result.Smooth, Online: f.Online,
+		Status: string(result.Status), Message: result.Spell(asFlag), Smooth: result.Smooth, Online: f.Online,
 		Loss: number(result.Loss), GradNorm: number(result.GradNorm), LambdaMin: number(result.LambdaMin),
 		Eps: number(result.Eps), EpsH: number(result.EpsH), FailureProb: number(result.FailureProb),
 		Escapes: result.Escapes, Passes: number(result.Passes), Seconds: number(result.Elapsed.Seconds()),

@@ -115,3 +115,17 @@ func TestMessagesNameFlagsAndLeaveTheUsersWordsAlone(t *testing.T) {
 	}
 	f.run(2, "fit counts.csv --init m.npz --model mlp --hidden 3").says("but mlp --hidden 3 --act tanh --loss cross-entropy --l2 0.001 has")
 }
+
+func TestTheSolversMessagesNameFlags(t *testing.T) {
+	f := newFolder(t)
+	f.write("rows.csv", "x,y\n1,0.5\n2,1.25\n4,0.75\n")
+	f.run(2, "fit rows.csv --method sgd --loops 2,2").says("--loops takes one length and --batches one size")
+	f.run(2, "fit rows.csv --online --oracle lanczos").says("--oracle lanczos takes full passes")
+	f.run(2, "plan --n 10 --eps 1e-300 --eps-h 1e-200 --gap 1 --lip1 1 --lip2 1").says("loosen --eps or --eps-h")
+	if message := f.run(3, "fit rows.csv --model linear --eps 1e-14 --json").json()["message"]; !strings.Contains(fmt.Sprint(message), "or --dtype f64") {
+		t.Errorf("fit says %q", message)
+	}
+	// A path that reads like an option is the user's word.
+	f.write("Eps", "not a checkpoint")
+	f.run(2, "fit rows.csv --checkpoint Eps --resume").says("cannot resume from checkpoint Eps:")
+}

@@ -57,7 +57,7 @@ func (c *planCommand) Run(out *console) error {
 	}
 	plan, err := snvrg.PaperPlan(samples, float64(c.Eps), float64(c.EpsH), c.Constants.constants())
 	if err != nil {
-		return inFlagTerms(err)
+		return err
 	}
 	if c.JSON {
 		return writeJSON(out.stdout, planReport(plan))

@@ -59,7 +59,7 @@ func (c *predictCommand) Run(ctx context.Context, out *console) error {
 		return err
 	}
 	defer data.Close()
-	sayWhyCPU(out, whyCPU)
+	out.sayWhyCPU(whyCPU)
 	prediction, err := m.Predict(ctx, dev, data)
 	if err != nil {
 		return orCancelled(ctx, err)

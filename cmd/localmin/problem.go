@@ -13,6 +13,7 @@ import (
 
 // problem is what fit and certify work on, and report about.
 type problem struct {
+	out     *console
 	model   *models.Model
 	samples int
 	ranks   int // 0 without --mpi
@@ -35,8 +36,8 @@ func (p *problem) build(data *dataset.Set) (*autodiff.Objective, error) {
 }
 
 // remark tells the user now, and again in the report.
-func (p *problem) remark(out *console, notes ...string) {
-	out.note(notes...)
+func (p *problem) remark(notes ...string) {
+	p.out.note(notes...)
 	p.notes = append(p.notes, notes...)
 }
 
@@ -54,7 +55,7 @@ func (p *problem) describe(r *report, basis neon2.Basis) {
 }
 
 // introduce says what is about to be worked on, so that a misread shows at once.
-func (p *problem) introduce(out *console, name string) {
+func (p *problem) introduce(name string) {
 	m, data := p.model, p.model.Preparation
 	about := counted(p.samples, "sample") + ", " + counted(data.Width, "feature")
 	if m.Spec.Kind == models.Completion {
@@ -69,7 +70,7 @@ func (p *problem) introduce(out *console, name string) {
 	if len(m.Classes) > 0 {
 		about += ", " + counted(len(m.Classes), "class")
 	}
-	out.say("%s: %s", name, about)
-	out.say("%s: %s", m.Spec, counted(m.Dim(), "parameter"))
-	sayWhyCPU(out, p.whyCPU)
+	p.out.say("%s: %s", name, about)
+	p.out.say("%s: %s", m.Spec, counted(m.Dim(), "parameter"))
+	p.out.sayWhyCPU(p.whyCPU)
 }
