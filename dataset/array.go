@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	minMappedBytes = 8 << 20
-	maxDeflation   = 1032 // no deflate stream expands further
+	minMappedBytes = 8 << 20 // a smaller file is cheap to copy, and may then change during the run
+	maxDeflation   = 1032    // no deflate stream expands further
 )
 
 // array is an open .npy or IDX array, whose first axis counts rows.

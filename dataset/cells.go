@@ -6,6 +6,8 @@ import (
 	"slices"
 )
 
+const cellBands = 32 // sorting takes two copies of one band, or 1/16 of evenly spread cells
+
 type cell struct {
 	row, col int32
 	value    float64
@@ -14,7 +16,7 @@ type cell struct {
 // cellPile puts a matrix's entries in order, in linear time and little more than their
 // own memory. It deals them into bands of rows, and sorts one band at a time. It must be released.
 type cellPile struct {
-	bands    [32]spool[cell]
+	bands    [cellBands]spool[cell]
 	bandRows int
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/localmin/localmin/device"
 )
 
-// exactValues is how many values are held in float64 before float32 takes over.
+// exactValues is how many values, 8 MiB of them, are held in float64 before float32 takes over.
 const exactValues = 1 << 20
 
 var errTooLarge = errorf("too large for the precision; give it in larger units, or pass %v", inFloat64)
@@ -86,14 +86,15 @@ func (d *denseRows) add(row []float64) {
 }
 
 func (d *denseRows) choosePivots() {
-	const farFromZero = 16 // deviations
+	const farFromZero = 16  // deviations, at which rounding loses 4 of float32's 24 bits
+	const safeExponent = 64 // half of float32's range
 	d.pivots, d.scratch = make([]float64, d.width), make([]float32, d.width)
 	d.gains = slices.Repeat([]float64{1}, d.width)
 	for j := range d.moments.Means {
 		if mean := d.moments.mean(j); math.Abs(mean) > farFromZero*d.moments.deviation(j) {
 			d.pivots[j] = mean
 		}
-		if _, exponent := math.Frexp(d.moments.deviation(j)); max(exponent, -exponent) > 64 {
+		if _, exponent := math.Frexp(d.moments.deviation(j)); max(exponent, -exponent) > safeExponent {
 			d.gains[j] = math.Ldexp(1, -exponent)
 		}
 	}

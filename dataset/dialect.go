@@ -155,7 +155,7 @@ func (t *table) learnMark(columns []int) {
 	if t.style.mark != 0 {
 		return
 	}
-	const enoughVotes = 1000
+	const enoughVotes = 1000 // with none against, so that wide tables are not read twice
 	votes := make(map[byte]int)
 	for _, row := range t.body {
 		for _, column := range columns {

@@ -15,8 +15,9 @@ func withoutComment(line []byte) []byte {
 
 // looksLikeLIBSVM reports whether most lines with several words have index:value pairs.
 func (r *reading) looksLikeLIBSVM(sample *lines) bool {
+	const enoughLines = 100 // for a majority that titles cannot sway
 	pairs, labels, others := 0, 0, 0
-	for sample.scan() && pairs+others < 100 {
+	for sample.scan() && pairs+others < enoughLines {
 		first, rest := nextWord(withoutComment(sample.line))
 		second, _ := nextWord(rest)
 		plainLabel := !bytes.ContainsAny(first, ",;|") || len(bytes.Trim(first, "0123456789,")) == 0

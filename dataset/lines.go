@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	sampleBytes    = 256 << 10
-	minSampleLines = 4
+	sampleBytes    = 256 << 10 // the start of the text that its form is judged by
+	minSampleLines = 4         // however long they are: a header, and rows to compare it with
 	byteOrderMark  = "\ufeff"
 )
 

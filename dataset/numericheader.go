@@ -11,6 +11,7 @@ import (
 // chooseAmongNumbers decides for a first row with numbers in it. They may be names:
 // pandas' 0, 1, 2, years, or wavelengths.
 func (s *headerSearch) chooseAmongNumbers(i int) (int, error) {
+	const firstYear = 1900
 	row := s.head[i]
 	numbers, texts := s.census(row)
 	first, counts := s.countsUp(row)
@@ -21,7 +22,7 @@ func (s *headerSearch) chooseAmongNumbers(i int) (int, error) {
 	case counts && (numbers >= 3 && s.allFractional(i+1) || numbers >= 2 && first == 0 && s.namesTextColumns(i)):
 		s.notice("took line %d for a header, since its numbers count up; if it is data, pass %v", row.line, option("Header", "no"))
 		return i, nil
-	case counts && numbers >= 3 && (first == 0 && numbers > 3 || first >= 1900) && !s.anyCountsUp(i+1):
+	case counts && numbers >= 3 && (first == 0 && numbers > 3 || first >= firstYear) && !s.anyCountsUp(i+1):
 		return 0, s.ambiguous(i, "its numbers count up, as column numbers and years do")
 	case texts > 0:
 		return 0, s.ambiguous(i, "it has both numbers and text above columns of numbers")
@@ -43,7 +44,7 @@ func (s *headerSearch) namesTextColumns(i int) bool {
 // standsApart reports whether row i's numbers rise or fall all the way, and are many for
 // that to be chance or lie far from the numbers below them.
 func (s *headerSearch) standsApart(i int) bool {
-	const few, many, enoughRows = 3, 10, 3
+	const few, many, enoughRows = 3, 10, 3 // n random numbers are in order with probability 2/n!
 	top, below := s.numbersIn(s.head[i]), s.fitting(i+1)
 	ordered := func(values []float64) bool {
 		values = slices.DeleteFunc(slices.Clone(values), math.IsNaN)
@@ -115,7 +116,7 @@ func (s *headerSearch) countsUp(row record) (first int, ok bool) {
 	return first, seen > 0
 }
 
-// anyCountsUp is also true if there are no rows, and so no grounds for doubt.
+// anyCountsUp is also true if there are no rows to compare with.
 func (s *headerSearch) anyCountsUp(from int) bool {
 	rows := s.fitting(from)
 	return len(rows) == 0 || slices.ContainsFunc(rows, func(row record) bool {

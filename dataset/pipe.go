@@ -1,6 +1,6 @@
 package dataset
 
-// pipeValues is how many values change hands at a time.
+// pipeValues is how many values change hands at a time: 128 KiB, so that the channel's cost is shared by many.
 const pipeValues = 1 << 14
 
 // rowPipe adds rows on a second goroutine, so that hashing them and touching fresh

@@ -13,9 +13,12 @@ type plainRows struct {
 	delimiter byte
 	padded    []byte
 	values    []float64
-	// credit falls with each line that is not plain, and at zero the attempts stop.
-	credit int
+	lead      int // maxNotPlain, plus the plain lines, less the others
 }
+
+// maxNotPlain is by how many lines the others may outnumber the plain ones before the
+// attempts stop. A failed attempt reads its line twice.
+const maxNotPlain = 64
 
 func (l *tableLoader) offerPlainRows() {
 	t := l.table
@@ -23,19 +26,19 @@ func (l *tableLoader) offerPlainRows() {
 		len(l.words) > 0 || len(l.plan.vacant) > 0 || l.plan.target >= 0 && l.targets.Text {
 		return
 	}
-	t.shortcut = (&plainRows{tableLoader: l, delimiter: t.delimiter[0], values: make([]float64, t.width), credit: 64}).take
+	t.shortcut = (&plainRows{tableLoader: l, delimiter: t.delimiter[0], values: make([]float64, t.width), lead: maxNotPlain}).take
 }
 
 // take reports whether it has dealt with the line.
 func (p *plainRows) take(line []byte) bool {
 	target, ok := p.parse(line)
 	if !ok {
-		if p.credit--; p.credit == 0 {
+		if p.lead--; p.lead == 0 {
 			p.table.shortcut = nil
 		}
 		return false
 	}
-	if p.credit++; !p.nextRow() {
+	if p.lead++; !p.nextRow() {
 		return true
 	}
 	row, values := p.row[:len(p.plan.features)], p.values

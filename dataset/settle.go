@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-const byteDivisor = 255
+const byteDivisor = 255 // the largest byte
 
 // settle returns the Preparation for all the rows, complete but for its means and deviations.
 func (r *reading) settle(whole findings) (*Preparation, error) {

@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	firstChunkBytes = 1 << 10
-	fullChunkBytes  = 1 << 20
+	firstChunkBytes = 1 << 10 // chunks double from here, so a small file takes little memory
+	fullChunkBytes  = 1 << 20 // and stop here, which bounds what a spool holds unused
 )
 
 // pointerless types may lie outside Go's heap.

@@ -140,7 +140,7 @@ func chooseIDs(h heading, free []int) [2]int {
 
 // checkIDs refuses what looks like a table of measurements, or a whole matrix.
 func (r *reading) checkIDs(h heading, ids [2]int) error {
-	const manyColumns = 10
+	const manyColumns = 10 // far more than two ids, a rating and a time
 	if r.opts.Format == formatTriples {
 		return nil
 	}

@@ -119,7 +119,8 @@ func (m *Model) listArrays() (layout, error) {
 		return l.with("u", fanIn(side), side, rank), nil
 	case Completion:
 		rows, cols := len(m.Preparation.RowIDs), len(m.Preparation.ColIDs)
-		l = l.with("u", 0.1, rows, rank).with("v", 0.1, cols, rank)
+		const spread = 0.1 // uᵢ·vⱼ then starts near 0, at 0.01·√rank, so predictions start near the mean
+		l = l.with("u", spread, rows, rank).with("v", spread, cols, rank)
 		if m.Spec.Offsets {
 			l = l.with("row_offsets", 0, rows).with("col_offsets", 0, cols)
 		}

@@ -106,7 +106,8 @@ func withTargets(data *dataset.Set, values []float64) (*dataset.Set, error) {
 	}
 	t := data.Targets
 	t.Whole = !slices.ContainsFunc(values, func(v float64) bool { return v != math.Trunc(v) })
-	if distinct := slices.Compact(slices.Sorted(slices.Values(values))); len(distinct) <= 1<<16 {
+	const maxClasses = 1 << 16 // as dataset.Targets states
+	if distinct := slices.Compact(slices.Sorted(slices.Values(values))); len(distinct) <= maxClasses {
 		for _, v := range distinct {
 			t.Classes = append(t.Classes, strconv.FormatFloat(v, 'f', -1, 64))
 		}

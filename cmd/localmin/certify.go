@@ -206,7 +206,8 @@ func (t *certifying) saveDirection(c neon2.Certificate) error {
 
 func (t *certifying) plotSpectrum(ctx context.Context, f objective.Objective, r *report) error {
 	return t.out.save("spectrum", t.Plot, func() error {
-		values, shares, err := neon2.Spectrum(ctx, f, t.model.Params, 100, t.options)
+		const lanczosSteps = 100 // each gives one value to draw, for one Hessian product
+		values, shares, err := neon2.Spectrum(ctx, f, t.model.Params, lanczosSteps, t.options)
 		if err != nil {
 			return err
 		}

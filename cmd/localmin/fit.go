@@ -156,7 +156,8 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 		f.samples += rows
 	}
 	f.introduce(dataName(cmp.Or(f.pattern, f.Data)))
-	if classes := len(f.model.Classes); f.spec.Loss == "" && classes > 20 && data.Targets.Values != nil {
+	const manyClasses = 20 // more than digits or grades have; it only decides on a note
+	if classes := len(f.model.Classes); f.spec.Loss == "" && classes > manyClasses && data.Targets.Values != nil {
 		f.remark(fmt.Sprintf("the targets are whole numbers, so they were taken as %s; if they are amounts, pass --loss squared", counted(classes, "class")))
 	}
 	f.remark(f.model.Notices(data)...)

@@ -13,6 +13,11 @@ import (
 	"github.com/localmin/localmin/snvrg"
 )
 
+const (
+	shownEscapes = 5 // get a lasting line each; a run may escape hundreds of times
+	redrawEvery  = 80 * time.Millisecond
+)
+
 // progress shows a run on one redrawn line of a terminal, or else as plain lines
 // that grow rarer as the run grows long.
 type progress struct {
@@ -48,8 +53,7 @@ func (p *progress) show(now snvrg.Progress) {
 		what = "followed negative curvature"
 	}
 	p.observe(now)
-	// A run may escape hundreds of times; the first few each get a lasting line.
-	if now.Phase == snvrg.Escaping && now.Escapes <= 5 {
+	if now.Phase == snvrg.Escaping && now.Escapes <= shownEscapes {
 		p.clear()
 		fmt.Fprintf(p.out, "escape %d: %s after %s passes\n", now.Escapes, what, count(now.Passes))
 	}
@@ -61,7 +65,7 @@ func (p *progress) show(now snvrg.Progress) {
 		fmt.Fprintln(p.out, strings.Join(p.fields(now), "  "))
 		return
 	}
-	p.due = now.Elapsed + 80*time.Millisecond
+	p.due = now.Elapsed + redrawEvery
 	p.redraw(now)
 }
 
