@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"context"
+	byteorder "encoding/binary"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -253,7 +254,7 @@ func (f folder) saved(checkpointName, entry string) float64 {
 		}
 		parts[2] = parts[2][8*e.Length:]
 	}
-	return math.Float64frombits(binary.LittleEndian.Uint64(parts[2]))
+	return math.Float64frombits(byteorder.LittleEndian.Uint64(parts[2]))
 }
 
 func (f folder) signalRank(rank int, signal syscall.Signal) {
