@@ -48,8 +48,8 @@ func parsePlain(text []byte, mark byte) (float64, bool) {
 	if i < len(text) && text[i] == mark && mark != 0 {
 		first := i + 1
 		for i = first; i+8 <= len(text); i += 8 {
-			eight, count := leadingDigits(binary.LittleEndian.Uint64(text[i:]))
-			if count < 8 {
+			eight, ok := eightDigits(binary.LittleEndian.Uint64(text[i:]))
+			if !ok {
 				break
 			}
 			mantissa = 1e8*mantissa + eight
@@ -69,7 +69,7 @@ func parsePlain(text []byte, mark byte) (float64, bool) {
 	}
 	var value float64
 	switch {
-	case digits > maxExactDigits && significantDigits(text[start:i]) > maxExactDigits, power < -maxExactPower, power > maxExactPower:
+	case digits > maxExactDigits && digits-leadingZeros(text[start:i]) > maxExactDigits, power < -maxExactPower, power > maxExactPower:
 		return parseLong(text, mark)
 	case mantissa <= 1<<53 && power <= 0 && -power < len(powersOfTen): // both are exact, so the quotient rounds correctly
 		value = float64(int64(mantissa)) / powersOfTen[-power]
@@ -87,14 +87,13 @@ func takeDigits(text []byte, i int, n uint64) (uint64, int) {
 	return n, i
 }
 
-// leadingDigits reads the digits that eight characters start with. The first is in the lowest byte.
-func leadingDigits(word uint64) (n uint64, count int) {
+// eightDigits reads eight characters at once. The first is in the lowest byte.
+func eightDigits(word uint64) (n uint64, ok bool) {
 	n = word ^ '0'*eachByte
-	count = bits.TrailingZeros64((n|(n+6*eachByte))&(0xf0*eachByte)) / 8
-	n <<= 64 - 8*uint(count)
+	ok = (n|(n+6*eachByte))&(0xf0*eachByte) == 0
 	n = (10*n + n>>8) & 0x00ff00ff00ff00ff
 	n = (100*n + n>>16) & 0x0000ffff0000ffff
-	return (10000*n + n>>32) & 0xffffffff, count
+	return (10000*n + n>>32) & 0xffffffff, ok
 }
 
 // parseExponent reads text such as "e-05". One that is absurdly large comes back smaller.
@@ -110,7 +109,16 @@ func parseExponent(text []byte) (int, bool) {
 	return sign * min(n, 2*maxLineBytes), ok
 }
 
-func significantDigits(text []byte) int { return countFunc(bytes.TrimLeft(text, "0.,"), isDigit) }
+func leadingZeros(digits []byte) (zeros int) {
+	for _, b := range digits {
+		if b == '0' {
+			zeros++
+		} else if isDigit(b) {
+			break
+		}
+	}
+	return zeros
+}
 
 // timesPowerOfTen returns n × 10^power for n > 0. It finds the top 64 bits of
 // n × 5^power exactly, and whether any others are set, so there is one rounding.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"math/bits"
 )
 
 // plainRows is the fast way through a table whose rows are nothing but plain numbers.
@@ -98,3 +99,13 @@ func (p *plainRows) parse(line []byte) (target []byte, ok bool) {
 }
 
 var wholePowersOfTen = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
+
+// leadingDigits reads the digits that eight characters start with. The first is in the lowest byte.
+func leadingDigits(word uint64) (n uint64, count int) {
+	n = word ^ '0'*eachByte
+	count = bits.TrailingZeros64((n|(n+6*eachByte))&(0xf0*eachByte)) / 8
+	n <<= 64 - 8*uint(count)
+	n = (10*n + n>>8) & 0x00ff00ff00ff00ff
+	n = (100*n + n>>16) & 0x0000ffff0000ffff
+	return (10000*n + n>>32) & 0xffffffff, count
+}
