@@ -13,13 +13,11 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
-	"slices"
 	"time"
 
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/suite"
-	"github.com/localmin/localmin/device"
 )
 
 // Options choose what is measured. The zero value measures everything, which takes hours.
@@ -66,7 +64,9 @@ var scripts embed.FS
 // Run measures, and writes the results to out. When it fails or ctx ends, it still
 // writes what it has, and returns the cause.
 func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
-	s := &suite.Suite{Command: opts.Command, Spell: opts.Spell, Pool: &peer.Pool{Python: cmp.Or(opts.Python, "python3")}}
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	s := &suite.Suite{Command: opts.Command, Spell: opts.Spell, Pool: &peer.Pool{Python: cmp.Or(opts.Python, "python3"), Device: cmp.Or(opts.Device, "auto")}}
 	parts, err := opts.choose(s)
 	if err != nil {
 		return err
@@ -78,7 +78,7 @@ func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close(), os.RemoveAll(s.Pool.Folder)) }()
-	if err := opts.open(s); err != nil {
+	if err := opts.open(s, fail); err != nil {
 		return err
 	}
 	for _, part := range parts {
@@ -99,33 +99,26 @@ func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
 	return errors.Join(err, s.Report.WriteMarkdown(out))
 }
 
-// open opens the device and starts the report.
-func (o Options) open(s *suite.Suite) error {
-	s.Open = func(dtype device.DType) (*device.Device, error) {
-		return device.Open(cmp.Or(s.Pool.Device, o.Device, "auto"), dtype)
-	}
-	dev, err := s.Device(device.Float32)
+// open opens the device and starts the report. A report that cannot be saved ends the run through fail.
+func (o Options) open(s *suite.Suite, fail context.CancelCauseFunc) error {
+	description, err := s.Open()
 	if err != nil {
 		return err
 	}
-	s.Pool.Device = dev.Name()
-	s.Report = &report.Report{Format: 1, Toy: o.Toy, Peers: map[string]string{}, Machine: report.Machine{
+	s.Report = &report.Report{Format: 1, Toy: o.Toy, Peers: goPeers(s.Peers), Machine: report.Machine{
 		Processor: processor(), Platform: fmt.Sprintf("%s/%s, %s", runtime.GOOS, runtime.GOARCH, runtime.Version()),
-		Device: dev.Name() + ": " + dev.Description(), Threads: runtime.GOMAXPROCS(0), PeakFlops: map[string]float64{},
+		Device: description, Threads: runtime.GOMAXPROCS(0), PeakFlops: map[string]float64{},
 	}}
-	for name, version := range goPeers() {
-		if slices.Contains(s.Peers, name) {
-			s.Report.Peers[name] = version
-		}
-	}
-	s.Recorded = func(line string) error {
+	s.Recorded = func(line string) {
 		if o.Progress != nil {
 			o.Progress(line)
 		}
 		if o.Folder == "" {
-			return nil
+			return
 		}
-		return s.Report.Save(o.Folder)
+		if err := s.Report.Save(o.Folder); err != nil {
+			fail(err)
+		}
 	}
 	if o.Folder == "" {
 		return nil

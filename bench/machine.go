@@ -3,10 +3,12 @@ package bench
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"os"
 	"regexp"
 	"runtime"
 	"runtime/debug"
+	"slices"
 
 	"github.com/localmin/localmin/bench/internal/report"
 )
@@ -27,9 +29,10 @@ func processor() string {
 	return fmt.Sprintf("%s, %d logical cores", name, runtime.NumCPU())
 }
 
-// goPeers returns the versions of the peers that are linked in.
-func goPeers() map[string]string {
+// goPeers returns the versions of those among names that are linked in.
+func goPeers(names []string) map[string]string {
 	versions := map[string]string{report.Gonum: "gonum.org/v1/gonum", report.Gorgonia: "gorgonia.org/gorgonia"}
+	maps.DeleteFunc(versions, func(name, _ string) bool { return !slices.Contains(names, name) })
 	if build, ok := debug.ReadBuildInfo(); ok {
 		for _, module := range build.Deps {
 			for name, path := range versions {

@@ -17,9 +17,10 @@ class UnsupportedError(Exception):
     """This peer has no such model or operation."""
 
 
-def read_array(entry: dict[str, Any]) -> Array:
-    """Read a raw array that the suite wrote."""
-    return np.fromfile(entry["path"], dtype=entry["dtype"]).reshape(entry["shape"])
+def read_array(entry: dict[str, Any], precision: str) -> Array:
+    """Read a raw array that the suite wrote, with any floats in the working precision."""
+    array = np.fromfile(entry["path"], dtype=entry["dtype"]).reshape(entry["shape"])
+    return array.astype(precision, copy=False) if array.dtype.kind == "f" else array
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import routes
-from problem import Array, Library, Problem, UnsupportedError, Workload, folded, read_array
+from problem import Array, Library, Problem, UnsupportedError, Workload, folded, join, read_array
 
 Message = dict[str, Any]
 READERS = ["pandas", "pandas-pyarrow", "scikit-learn"]
@@ -47,13 +47,15 @@ class Server:
         self.points: dict[str, Array] = {}
         self.call: Callable[[], object] = lambda: None
 
-    def load(self, name: str, data: Message, points: Message, **model: Any) -> Message:
+    def load(self, name: str, data: Message, points: list[str], **model: Any) -> Message:
         """Build a workload, and evaluate it for the suite to compare with its own."""
-        arrays = {key: read_array(entry) for key, entry in data.items()}
+        arrays = {key: read_array(entry, model["dtype"]) for key, entry in data.items()}
         if model["kind"] == "sensing":
             arrays["x"] = folded(arrays["x"])
-        problem = self.problems[name] = self.library.problem(Workload(data=arrays, **model))
-        x, y = self.points[name] = read_array(points)
+        parts = [list(np.load(path).values()) for path in points]
+        workload = Workload(data=arrays, shapes=[list(a.shape) for a in parts[0]], **model)
+        problem = self.problems[name] = self.library.problem(workload)
+        x, y = self.points[name] = np.array([join(p) for p in parts], dtype=workload.dtype)
         if model["kind"] == "lenet":  # only ever timed on a batch's gradient
             rows = np.arange(min(256, model["samples"]))
             loss, grad = problem.evaluate(x, rows)
@@ -95,16 +97,17 @@ class Server:
                 return {"seconds": took / calls}
             calls = int(calls * min(10, 1.2 * seconds / max(took, 1e-9))) + 1
 
-    def solve(self, name: str, start: Message, task: Message) -> Message:
-        """Run a route, and write its last point over the start."""
-        problem, route, x = self.problems[name], routes.Task(**task), read_array(start)
+    def solve(self, name: str, start: list[float], task: Message) -> Message:
+        """Run a route. Its last point may not be finite, so only a certified one is returned."""
+        problem, route = self.problems[name], routes.Task(**task)
+        x = np.array(start, dtype=problem.workload.dtype)
         routes.warm_up(problem, route, self.points[name][0])
         run = routes.Run(problem, route, x)
         with np.errstate(all="ignore"):
             status = run.solve()
         seconds = time.perf_counter() - run.began
-        run.x.tofile(start["path"])
-        return {"status": status, "seconds": seconds, "passes": run.passes, "escapes": run.escapes}
+        reply = {"status": status, "seconds": seconds, "passes": run.passes, "escapes": run.escapes}
+        return reply | {"x": run.x.tolist()} if status == "certified" else reply
 
 
 def guarded(answer: Callable[[], Message]) -> str:

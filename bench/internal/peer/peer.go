@@ -58,6 +58,7 @@ type Peer struct {
 	Version string
 
 	folder   string
+	loaded   map[string]error // for each problem given to it, why it cannot run that
 	process  *exec.Cmd
 	requests io.WriteCloser
 	replies  *json.Decoder
@@ -78,7 +79,7 @@ func (p *Pool) Get(ctx context.Context, name string) (*Peer, error) {
 		threads := strconv.Itoa(runtime.GOMAXPROCS(0))
 		command := exec.CommandContext(ctx, p.Python, filepath.Join(scripts, "serve.py"), name, "--device", p.Device, "--threads", threads)
 		command.Env = environment(os.Environ(), name, threads)
-		started := &Peer{process: command, folder: p.Folder}
+		started := &Peer{process: command, folder: p.Folder, loaded: map[string]error{}}
 		started.err = started.start()
 		p.peers[name] = started
 	}
@@ -119,7 +120,7 @@ func (p *Peer) start() error {
 	var hello struct{ Version string }
 	err = p.ask("hello", nil, &hello)
 	if p.err != nil && strings.Contains(p.err.Error(), "No module named") {
-		return fmt.Errorf("%w: %s", ErrMissing, p.lastWords())
+		return fmt.Errorf("%w: %s", ErrMissing, LastLine(&p.stderr))
 	}
 	p.Version = hello.Version
 	return err
@@ -139,7 +140,7 @@ func (p *Peer) ask(op string, arguments fields, reply any) error {
 	}
 	if err != nil {
 		p.stop()
-		p.err = fmt.Errorf("the process ended (%v): %s", p.process.ProcessState, p.lastWords())
+		p.err = fmt.Errorf("the process ended (%v): %s", p.process.ProcessState, LastLine(&p.stderr))
 		return p.err
 	}
 	var refusal struct{ Missing, Unsupported, Failed string }
@@ -156,9 +157,9 @@ func (p *Peer) ask(op string, arguments fields, reply any) error {
 	return json.Unmarshal(raw, reply)
 }
 
-// lastWords returns the last line that a stopped process printed.
-func (p *Peer) lastWords() string {
-	text := strings.TrimSpace(p.stderr.String())
+// LastLine returns the last line that a stopped process printed.
+func LastLine(output *bytes.Buffer) string {
+	text := strings.TrimSpace(output.String())
 	return text[strings.LastIndexByte(text, '\n')+1:]
 }
 

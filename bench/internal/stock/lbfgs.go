@@ -4,7 +4,6 @@ package stock
 
 import (
 	"context"
-	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -13,25 +12,21 @@ import (
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/localmin/localmin/bench/internal/peer"
-	"github.com/localmin/localmin/device"
+	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/neon2"
-	"github.com/localmin/localmin/objective"
 )
 
 // LBFGS runs a task with gonum's L-BFGS. gonum has no gradients and no curvature
-// test of its own, so it is lent f and package neon2.
-func LBFGS(ctx context.Context, f objective.Objective, task peer.Task, start []float64) (peer.Outcome, error) {
+// test of its own, so it is lent p's and package neon2.
+func LBFGS(ctx context.Context, p *workload.Problem, task peer.Task) (_ peer.Outcome, err error) {
+	r := &lbfgsRun{p: p, task: task, slope: make([]float64, p.F.Dim())}
+	r.X = p.Start(task.Seed)
+	if err := p.WarmUp(ctx); err != nil {
+		return r.Outcome, err
+	}
 	began := time.Now()
 	limited, cancel := context.WithTimeout(ctx, time.Duration(task.Limit*float64(time.Second)))
 	defer cancel()
-	room, err := f.Device().Alloc(2 * f.Dim())
-	if err != nil {
-		return peer.Outcome{}, err
-	}
-	defer f.Device().Free(room)
-
-	r := &lbfgsRun{f: f, task: task, x: room.Slice(0, f.Dim()), grad: room.Slice(f.Dim(), room.Len()), slope: make([]float64, f.Dim())}
-	r.X = slices.Clone(start)
 	random := rand.New(rand.NewPCG(task.Seed, 0))
 	for i := range r.X {
 		r.X[i] += task.Nudge * random.NormFloat64()
@@ -45,9 +40,8 @@ func LBFGS(ctx context.Context, f objective.Objective, task peer.Task, start []f
 
 type lbfgsRun struct {
 	peer.Outcome
-	f       objective.Objective
-	task    peer.Task
-	x, grad device.Buffer
+	p    *workload.Problem
+	task peer.Task
 	// The last evaluation: gonum asks for the loss and the gradient separately.
 	at, slope []float64
 	loss      float64
@@ -60,13 +54,11 @@ func (r *lbfgsRun) evaluate(ctx context.Context, x []float64) float64 {
 	if r.err != nil || slices.Equal(x, r.at) {
 		return r.loss
 	}
-	dev := r.f.Device()
 	r.at = append(r.at[:0], x...)
 	r.Passes++
-	if r.err = dev.Write(r.x, x); r.err == nil {
-		r.loss, r.err = r.f.Evaluate(ctx, r.x, objective.Range(0, r.f.Samples()), r.grad)
+	if r.loss, r.err = r.p.Evaluate(ctx, x); r.err == nil {
+		r.err = r.p.F.Device().Read(r.slope, r.p.Out)
 	}
-	r.err = errors.Join(r.err, dev.Read(r.slope, r.grad))
 	return r.loss
 }
 
@@ -110,13 +102,13 @@ func (r *lbfgsRun) solve(ctx context.Context) (string, error) {
 			continue
 		}
 		call := float64(r.Escapes + 1)
-		certificate, err := neon2.Certify(ctx, r.f, r.X, neon2.Options{
+		certificate, err := neon2.Certify(ctx, r.p.F, r.X, neon2.Options{
 			Eps: r.task.Eps, EpsH: r.task.EpsH, FailureProb: r.task.FailureProb / call / (call + 1), Seed: r.task.Seed + uint64(r.Escapes),
 		})
 		if err != nil {
 			return "", err
 		}
-		r.Passes += certificate.Gradients / float64(r.f.Samples())
+		r.Passes += certificate.Gradients / float64(r.p.F.Samples())
 		switch certificate.Verdict {
 		case neon2.Certified:
 			return "certified", nil

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"runtime"
-	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,7 +23,7 @@ const largestStored = 256
 
 // Gradients times the operations of fashion-mlp's objective, and fashion-lenet's gradient.
 func (s *Suite) Gradients(ctx context.Context) error {
-	err := s.withProblem(workload.FashionMLP, func(p *problem) error {
+	err := s.withProblem(workload.FashionMLP, func(p *workload.Problem) error {
 		batches := append(sized(s, []int{16, 64, 256, 4000}, []int{16}), p.F.Samples())
 		for _, operation := range []string{report.Gradient, report.Difference, report.Hessian, report.PerSample, report.SampleNorms} {
 			if err := s.measurePeak(p.F.Device()); err != nil {
@@ -44,32 +43,27 @@ func (s *Suite) Gradients(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return s.withProblem(workload.FashionLeNet, func(p *problem) error {
+	return s.withProblem(workload.FashionLeNet, func(p *workload.Problem) error {
 		return s.operation(ctx, p, report.Gradient, sized(s, 256, 2))
 	})
 }
 
-func (s *Suite) operation(ctx context.Context, p *problem, operation string, batch int) error {
-	c := report.Case{Group: p.Name, Name: operation, DType: p.DType.String(), Size: batch}
-	mlp, whole := p.Name == workload.FashionMLP, batch == p.F.Samples()
-	ours, release, err := p.contender(ctx, report.Ours, operation, batch)
+// operation races one operation on a fresh batch each time, as a solver calls it.
+func (s *Suite) operation(ctx context.Context, p *workload.Problem, operation string, batch int) error {
+	call, release, err := onBatches(ctx, p, operation, batch)
+	defer release()
 	if err != nil {
 		return err
 	}
-	defer release()
-	field := []contender{ours}
-
+	c := report.Case{Group: p.Name, Name: operation, DType: p.DType.String(), Size: batch}
+	field := []contender{onDevice(report.Ours, p.F.Device(), call)}
+	mlp, whole := p.Name == workload.FashionMLP, batch == p.F.Samples()
 	if mlp && operation == report.Gradient {
 		// The first layer has no product for its input's gradient.
 		in, hidden, out := p.Data.Preparation.Width, p.Model.Spec.Hidden[0], len(p.Model.Classes)
 		c.Flops = float64(batch) * float64(4*in*hidden+6*hidden*out)
 		if whole && p.F.Device().Name() == "cpu" && runtime.GOMAXPROCS(0) > 1 {
-			single, release, err := s.onOneThread(ctx, p)
-			if err != nil {
-				return err
-			}
-			defer release()
-			field = append(field, single)
+			field = append(field, s.onOneThread(ctx, p))
 		}
 	}
 	names := []string{peer.NumPy, peer.Torch, peer.JAX}
@@ -78,16 +72,10 @@ func (s *Suite) operation(ctx context.Context, p *problem, operation string, bat
 		names = append(names, peer.TorchCompile)
 	}
 	if operation != report.SampleNorms {
-		field = append(field, s.pythonPeers(func(name string) (*peer.Peer, error) {
-			library, err := s.peerWith(ctx, name, p)
-			if err == nil {
-				err = library.Operation(p.Name, operation, batch)
-			}
-			return library, err
-		}, names...)...)
+		field = append(field, s.pythonPeers(ctx, names, func(library *peer.Peer) error { return library.Operation(ctx, p, operation, batch) })...)
 	}
-	if mlp && batch <= largestStored && (operation == report.Gradient || operation == report.Difference) && len(s.taking(report.Gorgonia)) > 0 {
-		tape, release := p.onTape(ctx, operation, batch)
+	if mlp && batch <= largestStored && (operation == report.Gradient || operation == report.Difference) && s.takesPart(report.Gorgonia) {
+		tape, release := onTape(ctx, p, operation, batch)
 		defer release()
 		field = append(field, tape)
 	}
@@ -105,8 +93,8 @@ func shuffled(samples, size int) (order []int, next func() (lo, hi int)) {
 	}
 }
 
-// contender runs an operation on a fresh batch each time, as a solver does.
-func (p *problem) contender(ctx context.Context, who, operation string, size int) (c contender, release func(), err error) {
+// onBatches returns a call of an operation, compiled, that takes a fresh batch each time.
+func onBatches(ctx context.Context, p *workload.Problem, operation string, size int) (call func() error, release func(), err error) {
 	f, dev, ops := p.F, p.F.Device(), backend.Of(p.F.Device())
 	order, next := shuffled(f.Samples(), size)
 	resident, err := ops.Alloc(backend.Int64, len(order))
@@ -120,57 +108,44 @@ func (p *problem) contender(ctx context.Context, who, operation string, size int
 		dev.Free(each)
 	}
 	if err != nil {
-		release()
-		return c, nil, err
+		return nil, release, err
 	}
 	ops.Upload(resident, backend.Host(order))
 	all := objective.Batch(backend.Choose(backend.Rows{Count: len(order), List: order, Resident: resident}))
 	batch := func() objective.Batch { return all.Slice(next()) }
 	if size == f.Samples() {
-		batch = p.everything
+		batch = p.Whole
 		if operation == report.Hessian {
-			f.Pin(p.x) // as a curvature search does
+			f.Pin(p.X) // as a curvature search does
 		}
 	}
-	call := map[string]func() error{
-		report.Gradient:    func() error { return f.Gradient(ctx, p.x, batch(), p.out) },
-		report.Difference:  func() error { return f.Difference(ctx, p.x, p.y, batch(), p.out) },
-		report.Hessian:     func() error { return f.HessianProduct(ctx, p.x, p.y, batch(), p.out) },
-		report.PerSample:   func() error { return f.SampleGradients(ctx, p.x, batch(), each) },
-		report.SampleNorms: func() error { return f.SampleNorms(ctx, p.x, batch(), each) },
+	call = map[string]func() error{
+		report.Gradient:    func() error { return f.Gradient(ctx, p.X, batch(), p.Out) },
+		report.Difference:  func() error { return f.Difference(ctx, p.X, p.Y, batch(), p.Out) },
+		report.Hessian:     func() error { return f.HessianProduct(ctx, p.X, p.Y, batch(), p.Out) },
+		report.PerSample:   func() error { return f.SampleGradients(ctx, p.X, batch(), each) },
+		report.SampleNorms: func() error { return f.SampleNorms(ctx, p.X, batch(), each) },
 	}[operation]
-	c = onDevice(who, dev, call)
-	c.err = call() // compiles
-	return c, release, nil
+	return call, release, call()
+}
+
+func fullGradient(ctx context.Context, who string, p *workload.Problem) contender {
+	return onDevice(who, p.F.Device(), func() error { return p.F.Gradient(ctx, p.X, p.Whole(), p.Out) })
 }
 
 // onOneThread is the full gradient on a device that was opened with one thread.
-func (s *Suite) onOneThread(ctx context.Context, p *problem) (contender, func(), error) {
-	threads := runtime.GOMAXPROCS(1)
-	dev, err := s.Open(p.DType)
-	runtime.GOMAXPROCS(threads)
-	if err != nil {
-		return contender{}, nil, err
+func (s *Suite) onOneThread(ctx context.Context, p *workload.Problem) contender {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	dev, err := device.Open("cpu", p.DType)
+	if err == nil {
+		s.opened = append(s.opened, dev)
+		p, err = p.OnFirstRows(dev, p.F.Samples())
 	}
-	single, err := p.on(dev, p.F.Samples())
 	if err != nil {
-		return contender{}, nil, errors.Join(err, dev.Close())
+		return contender{who: report.OneThread, err: err}
 	}
-	c := onDevice(report.OneThread, dev, func() error { return single.F.Gradient(ctx, single.x, single.everything(), single.out) })
-	return c, func() { _ = errors.Join(single.Close(), dev.Close()) }, nil
-}
-
-// on returns the same model on the first rows of the data.
-func (p *problem) on(dev *device.Device, rows int) (*problem, error) {
-	data, err := workload.FirstRows(p.Data, rows)
-	if err != nil {
-		return nil, err
-	}
-	smaller, err := p.On(dev, data)
-	if err != nil {
-		return nil, err
-	}
-	return newProblem(smaller)
+	s.opened = append(s.opened, p)
+	return fullGradient(ctx, report.OneThread, p)
 }
 
 func wallClock(work func()) (float64, error) {
@@ -179,22 +154,22 @@ func wallClock(work func()) (float64, error) {
 	return time.Since(began).Seconds(), nil
 }
 
-func narrowed(values []float64) []float32 {
-	result := make([]float32, len(values))
+func converted[To, From float32 | float64](values []From) []To {
+	result := make([]To, len(values))
 	for i, v := range values {
-		result[i] = float32(v)
+		result[i] = To(v)
 	}
 	return result
 }
 
 // onTape is Gorgonia's tape machine, once its gradient has been compared with ours.
-func (p *problem) onTape(ctx context.Context, operation string, size int) (contender, func()) {
-	tape, err := stock.NewTape(p.Problem, size)
+func onTape(ctx context.Context, p *workload.Problem, operation string, size int) (contender, func()) {
+	tape, err := stock.NewTape(p, size)
 	if err != nil {
 		return contender{who: report.Gorgonia, err: err}, func() {}
 	}
 	order, next := shuffled(p.F.Samples(), size)
-	x, y, sum := narrowed(p.hostX), narrowed(p.hostY), make([]float32, p.F.Dim())
+	x, y, sum := converted[float32](p.HostX), converted[float32](p.HostY), make([]float32, p.F.Dim())
 	var rows []int
 	call := func() error {
 		lo, hi := next()
@@ -207,15 +182,12 @@ func (p *problem) onTape(ctx context.Context, operation string, size int) (conte
 	}
 	ours := make([]float64, len(sum))
 	if err = errors.Join(call(), call()); operation == report.Gradient {
-		err = errors.Join(err, p.F.Gradient(ctx, p.x, objective.List(rows), p.out))
+		err = errors.Join(err, p.F.Gradient(ctx, p.X, objective.List(rows), p.Out))
 	} else {
-		err = errors.Join(err, p.F.Difference(ctx, p.x, p.y, objective.List(rows), p.out))
+		err = errors.Join(err, p.F.Difference(ctx, p.X, p.Y, objective.List(rows), p.Out))
 	}
-	err = errors.Join(err, p.F.Device().Read(ours, p.out))
-	gaps := slices.Clone(ours)
-	for i, theirs := range sum {
-		gaps[i] -= float64(theirs)
-	}
-	err = errors.Join(err, p.agrees("distance from our gradient", floats.Norm(gaps, 2), 0, floats.Norm(ours, 2)))
+	err = errors.Join(err, p.F.Device().Read(ours, p.Out))
+	theirs := converted[float64](sum)
+	err = errors.Join(err, p.Agrees("distance from our gradient", floats.Distance(ours, theirs, 2), 0, floats.Norm(ours, 2)))
 	return contender{report.Gorgonia, inBursts(wallClock, call), err}, func() { tape.Close() }
 }

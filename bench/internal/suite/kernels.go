@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -12,24 +13,18 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-var precisions = []device.DType{device.Float32, device.Float64}
-
 // Kernels times matrix products beside the peers', and vector and activation kernels.
 func (s *Suite) Kernels(ctx context.Context) error {
 	shapes := sized(s,
 		[]shape{{1024, 1024, 1024, false}, {64, 784, 128, false}, {784, 64, 128, true}, {256, 784, 10, false}},
 		[]shape{{8, 12, 4, false}, {12, 8, 4, true}})
 	for _, dtype := range precisions {
-		dev, err := s.Device(dtype)
-		for i := 0; i < len(shapes) && err == nil; i++ {
-			if err = s.measurePeak(dev); err == nil {
-				err = s.product(ctx, dev, shapes[i])
+		for _, sh := range shapes {
+			if err := s.product(ctx, s.devices[dtype], sh); err != nil {
+				return err
 			}
 		}
-		if err == nil {
-			err = s.vectors(ctx, dev)
-		}
-		if err != nil {
+		if err := s.vectors(ctx, s.devices[dtype]); err != nil {
 			return err
 		}
 	}
@@ -84,7 +79,7 @@ type shape struct {
 func (s *Suite) product(ctx context.Context, dev *device.Device, sh shape) error {
 	buffers, free, err := randomBuffers(dev, sh.m*sh.k, sh.k*sh.n, sh.m*sh.n)
 	defer free()
-	if err != nil {
+	if err := cmp.Or(err, s.measurePeak(dev)); err != nil {
 		return err
 	}
 	c := report.Case{Group: report.Products, Name: fmt.Sprintf("%d×%d×%d", sh.m, sh.k, sh.n), DType: dev.DType().String(), Flops: 2 * float64(sh.m*sh.k*sh.n)}
@@ -96,13 +91,9 @@ func (s *Suite) product(ctx context.Context, dev *device.Device, sh shape) error
 		p.A.Stride, p.A.Transposed, c.Name = sh.m, true, c.Name+" ᵀ"
 	}
 	ops := backend.Of(dev)
-	peers := s.pythonPeers(func(name string) (*peer.Peer, error) {
-		library, err := s.peer(ctx, name)
-		if err == nil {
-			err = library.Gemm(sh.m, sh.k, sh.n, sh.transposed, dev.DType())
-		}
-		return library, err
-	}, peer.NumPy, peer.Torch, peer.JAX)
+	peers := s.pythonPeers(ctx, []string{peer.NumPy, peer.Torch, peer.JAX}, func(library *peer.Peer) error {
+		return library.Gemm(sh.m, sh.k, sh.n, sh.transposed, dev.DType())
+	})
 	return s.race(ctx, c, append([]contender{queued(dev, func() { ops.Gemm(p) })}, peers...)...)
 }
 

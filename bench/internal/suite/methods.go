@@ -3,7 +3,6 @@ package suite
 import (
 	"context"
 	"fmt"
-	"runtime"
 	"time"
 
 	"github.com/localmin/localmin/baselines"
@@ -30,7 +29,7 @@ func duration(seconds float64) time.Duration { return time.Duration(seconds * fl
 type tolerances struct{ eps, epsH, failureProb float64 }
 
 // runMethod runs one of our methods, and returns the tolerances that it ended with.
-func (p *problem) runMethod(ctx context.Context, run *report.Run, with setting) (tolerances, error) {
+func runMethod(ctx context.Context, p *workload.Problem, run *report.Run, with setting) (tolerances, error) {
 	run.Setting = with.String()
 	opts, err := with.apply(p.Options(run.Seed), run.Method, p.F)
 	if err != nil {
@@ -38,7 +37,7 @@ func (p *problem) runMethod(ctx context.Context, run *report.Run, with setting) 
 	}
 	opts.MaxTime = duration(run.Limit)
 	start := p.Start(run.Seed)
-	if err := p.warmUp(ctx); err != nil {
+	if err := p.WarmUp(ctx); err != nil {
 		return tolerances{}, err
 	}
 	result, err := snvrg.Minimize(ctx, p.F, start, opts)
@@ -49,21 +48,11 @@ func (p *problem) runMethod(ctx context.Context, run *report.Run, with setting) 
 	run.Seconds, run.Passes, run.Escapes = result.Elapsed.Seconds(), result.Passes, result.Escapes
 	run.Loss, run.GradNorm = report.Number(result.Loss), report.Number(result.GradNorm)
 	run.Eps, run.EpsH = report.Number(result.Eps), report.Number(result.EpsH)
-	return tolerances{result.Eps, result.EpsH, result.FailureProb}, p.score(ctx, run, result.X)
-}
-
-// warmUp gives a run in Go the start that a peer's has: compiled code and a clean heap.
-func (p *problem) warmUp(ctx context.Context) error {
-	runtime.GC()
-	if p.Passes > 0 {
-		return nil
-	}
-	_, err := p.F.Evaluate(ctx, p.x, p.everything(), p.out)
-	return err
+	return tolerances{result.Eps, result.EpsH, result.FailureProb}, score(ctx, p, run, result.X)
 }
 
 // score withdraws the success of a run whose point is not the known answer.
-func (p *problem) score(ctx context.Context, run *report.Run, x []float64) error {
+func score(ctx context.Context, p *workload.Problem, run *report.Run, x []float64) error {
 	if p.Score == nil {
 		return nil
 	}

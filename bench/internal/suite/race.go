@@ -47,10 +47,15 @@ func inBursts(clock func(func()) (float64, error), call func() error) timer {
 }
 
 // pythonPeers prepares a call in each of the named peers that takes part.
-func (s *Suite) pythonPeers(prepare func(name string) (*peer.Peer, error), names ...string) (field []contender) {
-	for _, name := range s.taking(names...) {
-		library, err := prepare(name)
-		field = append(field, contender{name, library.Time, err})
+func (s *Suite) pythonPeers(ctx context.Context, names []string, prepare func(*peer.Peer) error) (field []contender) {
+	for _, name := range names {
+		if s.takesPart(name) {
+			library, err := s.peer(ctx, name)
+			if err == nil {
+				err = prepare(library)
+			}
+			field = append(field, contender{name, library.Time, err})
+		}
 	}
 	return field
 }
@@ -90,9 +95,7 @@ func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) err
 			timing.Note = advice.Spell(err, s.Spell)
 		default:
 			timing.Note = "failed: " + err.Error()
-			if err := s.note("%s failed on %s %s: %v", entrant.who, c.Group, c.Name, err); err != nil {
-				return err
-			}
+			s.note("%s failed on %s %s: %v", entrant.who, c.Group, c.Name, err)
 		}
 		s.Report.Timings = append(s.Report.Timings, timing)
 	}
@@ -100,5 +103,6 @@ func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) err
 	if c.Size > 0 {
 		title += fmt.Sprint(" at ", c.Size)
 	}
-	return s.Recorded(title + ": " + strings.Join(words, ", "))
+	s.Recorded(title + ": " + strings.Join(words, ", "))
+	return nil
 }

@@ -42,7 +42,7 @@ func (s *Suite) Resources(ctx context.Context) error {
 	if err := s.memory(ctx, "a linear fit from CSV", rows*columns, table, "--model", "linear"); err != nil {
 		return err
 	}
-	return s.withProblem(workload.FashionMLP, func(p *problem) error {
+	return s.withProblem(workload.FashionMLP, func(p *workload.Problem) error {
 		if err := s.tenTimesTheRows(ctx, p); err != nil || s.Source.Toy {
 			return err
 		}
@@ -104,38 +104,29 @@ func (s *Suite) reading(ctx context.Context, format, path string, rivals ...stri
 		}
 		return data.Close()
 	})}
-	peers := s.pythonPeers(func(name string) (*peer.Peer, error) {
-		library, err := s.peer(ctx, name)
-		if err == nil {
-			err = library.Reader(path)
-		}
-		return library, err
-	}, rivals...)
+	peers := s.pythonPeers(ctx, rivals, func(library *peer.Peer) error { return library.Reader(path) })
 	c := report.Case{Group: report.Reading, Name: format, DType: device.Float64.String(), Bytes: float64(info.Size())}
 	return s.race(ctx, c, append([]contender{ours}, peers...)...)
 }
 
 // tenTimesTheRows compares a tenth of the data with all of it.
-func (s *Suite) tenTimesTheRows(ctx context.Context, all *problem) error {
-	dev := all.F.Device()
-	tenth, err := all.on(dev, all.F.Samples()/10)
+func (s *Suite) tenTimesTheRows(ctx context.Context, all *workload.Problem) error {
+	tenth, err := all.OnFirstRows(all.F.Device(), all.F.Samples()/10)
 	if err != nil {
 		return err
 	}
 	defer tenth.Close()
-	gradient := func(p *problem) contender {
-		return onDevice(report.Ours, dev, func() error { return p.F.Gradient(ctx, p.x, p.everything(), p.out) })
-	}
-	pass := func(p *problem) contender {
+	gradient := func(p *workload.Problem) contender { return fullGradient(ctx, report.Ours, p) }
+	pass := func(p *workload.Problem) contender {
 		return contender{who: report.Ours, time: func(float64) (float64, error) {
 			opts := p.Options(1)
 			opts.MaxPasses = sized(s, 12.0, 2)
-			result, err := snvrg.Minimize(ctx, p.F, p.hostX, opts)
+			result, err := snvrg.Minimize(ctx, p.F, p.HostX, opts)
 			return result.Elapsed.Seconds() / result.Passes, err
 		}}
 	}
-	for i, timed := range []func(*problem) contender{gradient, pass} {
-		for _, p := range []*problem{tenth, all} {
+	for i, timed := range []func(*workload.Problem) contender{gradient, pass} {
+		for _, p := range []*workload.Problem{tenth, all} {
 			c := report.Case{Group: report.Rows, Name: []string{"full gradient", "pass of the default method"}[i], DType: p.DType.String(), Size: p.F.Samples()}
 			if err := s.race(ctx, c, timed(p)); err != nil {
 				return err
@@ -148,7 +139,8 @@ func (s *Suite) tenTimesTheRows(ctx context.Context, all *problem) error {
 // memory runs localmin fit on so many float32 values, in a process of its own.
 func (s *Suite) memory(ctx context.Context, name string, values int, flags ...string) error {
 	if s.Command == "" || runtime.GOOS != "linux" {
-		return s.note("peak memory, which needs Linux and the localmin command")
+		s.note("peak memory, which needs Linux and the localmin command")
+		return nil
 	}
 	var complaints bytes.Buffer
 	fit := exec.CommandContext(ctx, s.Command, append([]string{"fit", "--device", s.Pool.Device}, flags...)...)
@@ -160,23 +152,16 @@ func (s *Suite) memory(ctx context.Context, name string, values int, flags ...st
 	go func() { done <- fit.Wait() }()
 	// The kernel's own account of a child starts from the size of its parent, so we watch.
 	peak := 0.0
-	for {
+	for ; len(done) == 0; time.Sleep(2 * time.Millisecond) {
 		peak = max(peak, highWaterMark(fit.Process.Pid))
-		select {
-		case <-time.After(2 * time.Millisecond):
-			continue
-		case err := <-done:
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			if err != nil {
-				lines := strings.Split(strings.TrimSpace(complaints.String()), "\n")
-				return s.note("peak memory of %s, which was not certified (%v): %s", name, err, lines[len(lines)-1])
-			}
-		}
-		s.Report.Memory = append(s.Report.Memory, report.Memory{Name: name, DataBytes: 4 * float64(values), PeakBytes: peak})
-		return s.Recorded(fmt.Sprintf("peak memory of %s: %.0f MB", name, peak/1e6))
 	}
+	if err := <-done; err == nil {
+		s.Report.Memory = append(s.Report.Memory, report.Memory{Name: name, DataBytes: 4 * float64(values), PeakBytes: peak})
+		s.Recorded(fmt.Sprintf("peak memory of %s: %.0f MB", name, peak/1e6))
+	} else if ctx.Err() == nil {
+		s.note("peak memory of %s, which was not certified (%v): %s", name, err, peer.LastLine(&complaints))
+	}
+	return ctx.Err()
 }
 
 // highWaterMark returns the most bytes that a running process has had resident.

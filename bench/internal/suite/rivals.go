@@ -8,16 +8,17 @@ import (
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/stock"
+	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/neon2"
 )
 
 // routes lists the ways of the peers that take part, gonum's last.
-func (s *Suite) routes(p *problem) (routes []peer.Route) {
+func (s *Suite) routes(p *workload.Problem) (routes []peer.Route) {
 	if p.Passes > 0 {
 		return nil
 	}
 	for _, route := range append(peer.Routes(p.Name), peer.Route{Library: report.Gonum, Method: "lbfgs", Memory: 30}) {
-		if len(s.taking(route.Library)) > 0 {
+		if s.takesPart(route.Library) {
 			routes = append(routes, route)
 		}
 	}
@@ -25,19 +26,17 @@ func (s *Suite) routes(p *problem) (routes []peer.Route) {
 }
 
 // runRoute runs a peer from our start to our tolerances, and checks where it ends.
-func (s *Suite) runRoute(ctx context.Context, p *problem, route peer.Route, goal tolerances, run *report.Run) (err error) {
+func (s *Suite) runRoute(ctx context.Context, p *workload.Problem, route peer.Route, goal tolerances, run *report.Run) error {
 	task := peer.Task{Route: route, Nudge: p.Nudge, Seed: run.Seed, Eps: goal.eps, EpsH: goal.epsH, FailureProb: goal.failureProb, Limit: run.Limit}
-	var outcome peer.Outcome
-	if route.Library == report.Gonum {
-		if err = p.warmUp(ctx); err == nil {
-			outcome, err = stock.LBFGS(ctx, p.F, task, p.Start(run.Seed))
+	solve := stock.LBFGS
+	if route.Library != report.Gonum {
+		library, err := s.peer(ctx, route.Library)
+		if err != nil {
+			return err
 		}
-	} else {
-		var library *peer.Peer
-		if library, err = s.peerWith(ctx, route.Library, p); err == nil {
-			outcome, err = library.Solve(p.Name, task, p.Start(run.Seed), p.DType)
-		}
+		solve = library.Solve
 	}
+	outcome, err := solve(ctx, p, task)
 	if err != nil {
 		return err
 	}
@@ -49,27 +48,18 @@ func (s *Suite) runRoute(ctx context.Context, p *problem, route peer.Route, goal
 		run.Loss, run.GradNorm, run.Score = nan, nan, nan
 		return nil
 	}
-	return errors.Join(p.verify(ctx, run, outcome.X, goal), p.score(ctx, run, outcome.X))
+	return errors.Join(verify(ctx, p, run, outcome.X, goal), score(ctx, p, run, outcome.X))
 }
 
 // verify withdraws a peer's certificate that our own tests refute. The curvature is
 // tested only after a short run, since it would add much to a long one.
-func (p *problem) verify(ctx context.Context, run *report.Run, x []float64, goal tolerances) error {
+func verify(ctx context.Context, p *workload.Problem, run *report.Run, x []float64, goal tolerances) error {
 	const rounding = 1.01
-	dev := p.F.Device()
-	at, err := dev.Alloc(len(x))
+	loss, err := p.Evaluate(ctx, x)
 	if err != nil {
 		return err
 	}
-	defer dev.Free(at)
-	if err := dev.Write(at, x); err != nil {
-		return err
-	}
-	loss, err := p.F.Evaluate(ctx, at, p.everything(), p.out)
-	if err != nil {
-		return err
-	}
-	run.Loss, run.GradNorm = report.Number(loss), report.Number(dev.Norm(p.out))
+	run.Loss, run.GradNorm = report.Number(loss), report.Number(p.F.Device().Norm(p.Out))
 	refuted := !(float64(run.GradNorm) <= rounding*goal.eps)
 	if !refuted && run.Seconds < shortRun {
 		certificate, err := neon2.Certify(ctx, p.F, x, neon2.Options{Eps: rounding * goal.eps, EpsH: goal.epsH, Seed: run.Seed})

@@ -9,7 +9,6 @@ import (
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
-	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
@@ -55,17 +54,13 @@ func (s *Suite) Scaling(ctx context.Context) error {
 					return err
 				}
 				if math.IsInf(gradients, 0) {
-					if err := s.note("scaling: %s from %s = %g on, where it ran out of time", method, w.against, value); err != nil {
-						return err
-					}
+					s.note("scaling: %s from %s = %g on, where it ran out of time", method, w.against, value)
 					break
 				}
 				series.Values, series.Gradients = append(series.Values, value), append(series.Gradients, gradients)
 			}
 			s.Report.Scaling = append(s.Report.Scaling, series)
-			if err := s.Recorded(fmt.Sprintf("scaling of %s against %s: exponent %.2f", method, w.against, series.Exponent())); err != nil {
-				return err
-			}
+			s.Recorded(fmt.Sprintf("scaling of %s against %s: exponent %.2f", method, w.against, series.Exponent()))
 		}
 	}
 	return nil
@@ -74,16 +69,7 @@ func (s *Suite) Scaling(ctx context.Context) error {
 // cost returns the median count of gradients over the seeds, which is infinite if
 // most runs end without a certificate.
 func (s *Suite) cost(ctx context.Context, method string, at condition) (float64, error) {
-	dev, err := s.Device(device.Float64)
-	if err != nil {
-		return 0, err
-	}
-	data, err := workload.Regression(int(at.n), sized(s, 100, 3))
-	if err != nil {
-		return 0, err
-	}
-	robust := workload.Workload{Spec: models.Spec{Kind: models.Linear, Loss: models.Cauchy, L2: new(0.0)}, Eps: at.eps, EpsH: at.epsH}
-	p, err := robust.On(dev, data)
+	p, err := workload.Regression(int(at.n), sized(s, 100, 3), at.eps, at.epsH).Open(s.devices[device.Float64], s.Source)
 	if err != nil {
 		return 0, err
 	}

@@ -5,6 +5,7 @@ package suite
 import (
 	"context"
 	"errors"
+	"io"
 	"slices"
 	"time"
 
@@ -15,10 +16,8 @@ import (
 	"github.com/localmin/localmin/internal/advice"
 )
 
-// Suite is the setting of one run. Close it when done.
+// Suite is the setting of one run. Open it first, and close it when done.
 type Suite struct {
-	// Open opens the device under test.
-	Open   func(device.DType) (*device.Device, error)
 	Source workload.Source
 	Pool   *peer.Pool
 	// Peers names those that take part.
@@ -37,38 +36,55 @@ type Suite struct {
 
 	Report *report.Report
 	// Recorded is called with a line of progress whenever Report has grown.
-	Recorded func(line string) error
+	Recorded func(line string)
 
-	devices map[device.DType]*device.Device
-	opened  map[string]*problem
+	devices  map[device.DType]*device.Device
+	problems map[string]*workload.Problem
+	opened   []io.Closer
 }
 
-// Close frees the problems and the devices, and ends the peers.
-func (s *Suite) Close() error {
+var precisions = []device.DType{device.Float32, device.Float64}
+
+// Open opens the device under test in both precisions, and describes it.
+func (s *Suite) Open() (description string, err error) {
+	s.devices, s.problems = map[device.DType]*device.Device{}, map[string]*workload.Problem{}
+	for _, dtype := range precisions {
+		if s.devices[dtype], err = device.Open(s.Pool.Device, dtype); err != nil {
+			return "", err
+		}
+		s.opened = append(s.opened, s.devices[dtype])
+		s.Pool.Device = s.devices[dtype].Name() // no longer "auto"
+	}
+	return s.Pool.Device + ": " + s.devices[device.Float32].Description(), nil
+}
+
+// Close ends the peers, and frees the problems and the devices.
+func (s *Suite) Close() (err error) {
 	s.Pool.Close()
-	var failures []error
-	for _, p := range s.opened {
-		failures = append(failures, p.Close())
+	for _, c := range slices.Backward(s.opened) {
+		err = errors.Join(err, c.Close())
 	}
-	for _, dev := range s.devices {
-		failures = append(failures, dev.Close())
-	}
-	return errors.Join(failures...)
+	return err
 }
 
-// Device returns the device under test, in that precision.
-func (s *Suite) Device(dtype device.DType) (*device.Device, error) {
-	if s.devices[dtype] == nil {
-		dev, err := s.Open(dtype)
-		if err != nil {
-			return nil, err
-		}
-		if s.devices == nil {
-			s.devices = map[device.DType]*device.Device{}
-		}
-		s.devices[dtype] = dev
+// withProblem calls use, unless the workload was not chosen or its data is missing.
+func (s *Suite) withProblem(name string, use func(*workload.Problem) error) error {
+	i := slices.IndexFunc(s.Problems, func(w workload.Workload) bool { return w.Name == name })
+	if i < 0 {
+		return nil
 	}
-	return s.devices[dtype], nil
+	if w := s.Problems[i]; s.problems[name] == nil {
+		p, err := w.Open(s.devices[w.DType], s.Source)
+		if errors.Is(err, workload.ErrMissing) {
+			s.note("%s is %v", name, err)
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		s.problems[name], s.opened = p, append(s.opened, p)
+	}
+	return use(s.problems[name])
 }
 
 // sized chooses between a full and a toy value.
@@ -79,19 +95,15 @@ func sized[T any](s *Suite, full, toy T) T {
 	return full
 }
 
-func (s *Suite) note(format string, args ...any) error {
-	text := advice.Errorf(format, args...).Spell(s.Spell)
-	if slices.Contains(s.Report.Notes, text) {
-		return nil
+// note says once what was left out.
+func (s *Suite) note(format string, args ...any) {
+	if text := advice.Errorf(format, args...).Spell(s.Spell); !slices.Contains(s.Report.Notes, text) {
+		s.Report.Notes = append(s.Report.Notes, text)
+		s.Recorded(text)
 	}
-	s.Report.Notes = append(s.Report.Notes, text)
-	return s.Recorded(text)
 }
 
-// taking returns those of names that take part.
-func (s *Suite) taking(names ...string) []string {
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !slices.Contains(s.Peers, name) })
-}
+func (s *Suite) takesPart(peer string) bool { return slices.Contains(s.Peers, peer) }
 
 // peer starts a Python peer, and reports its version or its absence.
 func (s *Suite) peer(ctx context.Context, name string) (*peer.Peer, error) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/localmin/localmin/bench/internal/report"
+	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/neon2"
 )
 
@@ -145,11 +146,11 @@ func (c *contest) tune(ctx context.Context, e *entrant) error {
 	p, limit := c.problem, trialShare*e.limit
 	s := search{beats: c.beats, samples: p.F.Samples()}
 	var err error
-	if s.usual, err = p.usualSetting(ctx, e.method); err != nil {
+	if s.usual, err = usualSetting(ctx, p, e.method); err != nil {
 		return err
 	}
 	if p.Passes > 0 {
-		if p, err = p.on(p.F.Device(), max(int(trialShare*float64(s.samples)), 1)); err != nil {
+		if p, err = p.OnFirstRows(p.F.Device(), max(int(trialShare*float64(s.samples)), 1)); err != nil {
 			return err
 		}
 		defer p.Close()
@@ -157,7 +158,7 @@ func (c *contest) tune(ctx context.Context, e *entrant) error {
 	}
 	s.try = func(at setting) (report.Run, error) {
 		run := report.Run{Method: e.method, Seed: 1, Limit: max(limit, 1e-3)}
-		if _, err := p.runMethod(ctx, &run, at); err != nil {
+		if _, err := runMethod(ctx, p, &run, at); err != nil {
 			return run, err
 		}
 		if run.Reached && p.Passes == 0 {
@@ -171,7 +172,7 @@ func (c *contest) tune(ctx context.Context, e *entrant) error {
 }
 
 // usualSetting returns the values that a search starts from.
-func (p *problem) usualSetting(ctx context.Context, method string) (usual setting, err error) {
+func usualSetting(ctx context.Context, p *workload.Problem, method string) (usual setting, err error) {
 	if method != "gd" && method != "pgd" {
 		if usual.batch, err = automaticBatch(p.F); err != nil {
 			return usual, err
@@ -184,7 +185,7 @@ func (p *problem) usualSetting(ctx context.Context, method string) (usual settin
 		usual.step = adamRate
 	default:
 		var curvatures []float64
-		if curvatures, _, err = neon2.Spectrum(ctx, p.F, p.hostX, 4, neon2.Options{}); err != nil {
+		if curvatures, _, err = neon2.Spectrum(ctx, p.F, p.HostX, 4, neon2.Options{}); err != nil {
 			return usual, err
 		}
 		if steepest := max(-curvatures[0], curvatures[len(curvatures)-1]); steepest > 0 {

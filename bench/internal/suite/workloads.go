@@ -31,7 +31,7 @@ func (s *Suite) Workloads(ctx context.Context) error {
 			}
 			end = time.Now().Add(duration(time.Until(end).Seconds() * w.Weight / weights))
 		}
-		err := s.withProblem(w.Name, func(p *problem) error {
+		err := s.withProblem(w.Name, func(p *workload.Problem) error {
 			c := &contest{Suite: s, problem: p, end: end, goals: map[uint64]tolerances{}, bestPeer: math.Inf(1)}
 			return c.run(ctx)
 		})
@@ -45,7 +45,7 @@ func (s *Suite) Workloads(ctx context.Context) error {
 // contest is the runs on one workload.
 type contest struct {
 	*Suite
-	problem *problem
+	problem *workload.Problem
 	end     time.Time
 	// goals holds, for each seed, the tolerances that the peers must meet.
 	goals map[uint64]tolerances
@@ -134,7 +134,8 @@ func (c *contest) firstSeed(ctx context.Context, field []*entrant, limit float64
 	needed := 0.0
 	for _, e := range field {
 		if c.left() <= needed {
-			return ran, c.note("%s: %s %s and those after it, for lack of time", c.problem.Name, e.who, e.method)
+			c.note("%s: %s %s and those after it, for lack of time", c.problem.Name, e.who, e.method)
+			break
 		}
 		cut := limit
 		if e.limit = limit; e.who != report.Ours {
@@ -146,7 +147,8 @@ func (c *contest) firstSeed(ctx context.Context, field []*entrant, limit float64
 		} else {
 			e.first, err = c.attempt(ctx, e, 1, min(cut, c.left()))
 		}
-		if err = cmp.Or(err, c.record(e.first)); err != nil {
+		c.record(e.first)
+		if err != nil {
 			return nil, err
 		}
 		if e.first.Status == "" {
@@ -170,13 +172,15 @@ func (c *contest) otherSeeds(ctx context.Context, field ...*entrant) error {
 	}
 	for seed := 2; seed <= c.Seeds; seed++ {
 		if c.left() < needed {
-			return c.note("%s: some seeds, for lack of time; its table counts those that ran", c.problem.Name)
+			c.note("%s: some seeds, for lack of time; its table counts those that ran", c.problem.Name)
+			break
 		}
 		for _, e := range field {
 			run, err := c.attempt(ctx, e, uint64(seed), e.limit)
-			if err = cmp.Or(err, c.record(run)); err != nil {
+			if err != nil {
 				return err
 			}
+			c.record(run)
 		}
 	}
 	return nil
@@ -190,7 +194,7 @@ func (c *contest) attempt(ctx context.Context, e *entrant, seed uint64, limit fl
 	run = report.Run{Workload: c.problem.Name, Who: e.who, Method: e.method, Seed: seed, Limit: max(limit, 1e-3)}
 	if e.who == report.Ours {
 		var goal tolerances
-		if goal, err = c.problem.runMethod(ctx, &run, e.setting); e.method == report.DefaultMethod {
+		if goal, err = runMethod(ctx, c.problem, &run, e.setting); e.method == report.DefaultMethod {
 			c.goals[seed], c.defaultSeconds = goal, run.Seconds
 		}
 	} else {
@@ -204,20 +208,22 @@ func (c *contest) attempt(ctx context.Context, e *entrant, seed uint64, limit fl
 	case e.who == report.Ours:
 		return report.Run{}, err
 	case errors.Is(err, peer.ErrMissing):
-		return report.Run{}, c.note("%s on the workloads: %v", e.who, err)
+		c.note("%s on the workloads: %v", e.who, err)
+	default:
+		c.note("%s failed on %s by %s: %v", e.who, run.Workload, e.method, err)
 	}
-	return report.Run{}, c.note("%s failed on %s by %s: %v", e.who, run.Workload, e.method, err)
+	return report.Run{}, nil
 }
 
-func (c *contest) record(run report.Run) error {
+func (c *contest) record(run report.Run) {
 	if run.Status == "" {
-		return nil
+		return
 	}
 	c.Report.Runs = append(c.Report.Runs, run)
 	name := run.Method
 	if run.Setting != "" {
 		name += " (" + run.Setting + ")"
 	}
-	return c.Recorded(fmt.Sprintf("%s, seed %d, %s %s: %s after %.0f passes and %s",
+	c.Recorded(fmt.Sprintf("%s, seed %d, %s %s: %s after %.0f passes and %s",
 		run.Workload, run.Seed, run.Who, name, run.Status, run.Passes, report.Duration(run.Seconds)))
 }

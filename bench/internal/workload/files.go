@@ -43,37 +43,33 @@ func (s Source) Fashion(part string) (images, labels string, err error) {
 	return images, labels, err
 }
 
-func (p *Problem) read(path string, opts dataset.Options) (err error) {
-	opts.DType = p.DType
-	p.Data, err = dataset.Read(path, p.Spec.DataOptions(opts))
-	return err
+func (p *Problem) read(from Source, set, name string) (*dataset.Set, error) {
+	path, err := from.find(set, name)
+	if err != nil {
+		return nil, err
+	}
+	return dataset.Read(path, p.Spec.DataOptions(dataset.Options{DType: p.DType}))
 }
 
-func loadFashion(p *Problem, from Source) (err error) {
+func loadFashion(p *Problem, from Source) (*dataset.Set, error) {
 	if from.Toy {
 		p.Spec.Hidden = []int{4}
-		p.Data, err = Classes(64, 12*12, 3)
-		return err
+		return denseClasses(64, 12*12, 3)
 	}
 	images, labels, err := from.Fashion("train")
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return p.read(images, dataset.Options{Labels: labels, Scale: "center"})
+	return dataset.Read(images, p.Spec.DataOptions(dataset.Options{Labels: labels, Scale: "center", DType: p.DType}))
 }
 
-func loadFashionWithTest(p *Problem, from Source) error {
-	if err := loadFashion(p, from); err != nil {
-		return err
-	}
-	test := p.Data
-	if !from.Toy {
-		images, labels, err := from.Fashion("t10k")
-		if err != nil {
-			return err
-		}
-		if test, err = p.Data.Preparation.Read(images, dataset.Options{Labels: labels, DType: p.DType}); err != nil {
-			return err
+func loadFashionWithTest(p *Problem, from Source) (*dataset.Set, error) {
+	train, err := loadFashion(p, from)
+	test := train
+	if err == nil && !from.Toy {
+		var images, labels string
+		if images, labels, err = from.Fashion("t10k"); err == nil {
+			test, err = train.Preparation.Read(images, dataset.Options{Labels: labels, DType: p.DType})
 		}
 	}
 	// Accuracy is reported, and is no part of the stop.
@@ -86,30 +82,20 @@ func loadFashionWithTest(p *Problem, from Source) error {
 		}
 		return prediction.Score.Accuracy, nil
 	}}
-	return nil
+	return train, err
 }
 
-func loadA9a(p *Problem, from Source) (err error) {
+func loadA9a(p *Problem, from Source) (*dataset.Set, error) {
 	if from.Toy {
-		p.Data, err = sparseClasses(96, 12)
-		return err
+		return sparseClasses(96, 12)
 	}
-	path, err := from.find("a9a", "a9a")
-	if err != nil {
-		return err
-	}
-	return p.read(path, dataset.Options{})
+	return p.read(from, "a9a", "a9a")
 }
 
-func loadRatings(p *Problem, from Source) (err error) {
+func loadRatings(p *Problem, from Source) (*dataset.Set, error) {
 	if from.Toy {
 		p.Spec.Rank = 2
-		p.Data, err = ratingGrid(8, 6)
-		return err
+		return ratingGrid(8, 6)
 	}
-	path, err := from.find("movietweetings", "ratings-100K.dat")
-	if err != nil {
-		return err
-	}
-	return p.read(path, dataset.Options{})
+	return p.read(from, "movietweetings", "ratings-100K.dat")
 }

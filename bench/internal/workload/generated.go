@@ -9,6 +9,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/dataset"
+	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/sparse"
 )
@@ -29,8 +30,8 @@ func dense[T float32 | float64](rows []T, targets []float64) (*dataset.Set, erro
 	return models.FromDense(tensor.New(tensor.WithShape(n, len(rows)/n), tensor.WithBacking(rows)), targets)
 }
 
-// FirstRows returns a view of the first n rows of dense data.
-func FirstRows(data *dataset.Set, n int) (*dataset.Set, error) {
+// firstRows returns a view of the first n rows of dense data.
+func firstRows(data *dataset.Set, n int) (*dataset.Set, error) {
 	targets, size := make([]float64, n), n*data.Preparation.Width
 	if data.Targets != nil {
 		copy(targets, data.Targets.Values)
@@ -41,8 +42,8 @@ func FirstRows(data *dataset.Set, n int) (*dataset.Set, error) {
 	return dense(data.Dense.Float64s()[:size], targets)
 }
 
-// Classes returns float32 rows that scatter widely around a centre for each class.
-func Classes(n, width, classes int) (*dataset.Set, error) {
+// denseClasses returns float32 rows that scatter widely around a centre for each class.
+func denseClasses(n, width, classes int) (*dataset.Set, error) {
 	random := seeded()
 	centres := normals[float32](random, classes*width, 2/math.Sqrt(float64(width)))
 	rows, labels := normals[float32](random, n*width, 1), make([]float64, n)
@@ -55,9 +56,17 @@ func Classes(n, width, classes int) (*dataset.Set, error) {
 	return dense(rows, labels)
 }
 
-// Regression returns float64 rows whose column j has variance 1/j², and linear targets
+// Regression is the problem of the scaling sweeps: a linear fit with the Cauchy loss, which is not convex.
+func Regression(n, width int, eps, epsH float64) Workload {
+	return Workload{
+		DType: device.Float64, Eps: eps, EpsH: epsH, Spec: models.Spec{Kind: models.Linear, Loss: models.Cauchy, L2: new(0.0)},
+		load: func(*Problem, Source) (*dataset.Set, error) { return regressionRows(n, width) },
+	}
+}
+
+// regressionRows returns float64 rows whose column j has variance 1/j², and linear targets
 // with heavy-tailed noise. The falling variances put curvature at every scale.
-func Regression(n, width int) (*dataset.Set, error) {
+func regressionRows(n, width int) (*dataset.Set, error) {
 	random := seeded()
 	weights := normals[float64](random, width, 1)
 	rows, targets := normals[float64](random, n*width, 1), make([]float64, n)

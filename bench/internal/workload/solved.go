@@ -14,22 +14,22 @@ import (
 
 // The workloads in this file have a known solution, which gonum computes.
 
-func loadDigits(p *Problem, from Source) (err error) {
-	p.Data, err = dataset.Digits(p.Spec.DataOptions(dataset.Options{DType: p.DType, Scale: "center"}))
+func loadDigits(p *Problem, from Source) (*dataset.Set, error) {
+	data, err := dataset.Digits(p.Spec.DataOptions(dataset.Options{DType: p.DType, Scale: "center"}))
 	if err == nil && from.Toy {
 		p.Spec.Hidden = []int{2}
-		p.Data, err = FirstRows(p.Data, 32)
+		data, err = firstRows(data, 32)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	n, width, k := p.Data.Rows(), p.Data.Preparation.Width, p.Spec.Hidden[0]
-	rows := mat.NewDense(n, width, p.Data.Dense.Float64s())
+	n, width, k := data.Rows(), data.Preparation.Width, p.Spec.Hidden[0]
+	rows := mat.NewDense(n, width, data.Dense.Float64s())
 	var covariance mat.SymDense
 	var eigen mat.EigenSym
 	stat.CovarianceMatrix(&covariance, rows, nil)
 	if !eigen.Factorize(&covariance, false) {
-		return errors.New("the covariance's eigenvalues did not converge")
+		return nil, errors.New("the covariance's eigenvalues did not converge")
 	}
 	least := floats.Sum(eigen.Values(nil)[:width-k]) / 2 * float64(n-1) / float64(n)
 
@@ -39,7 +39,7 @@ func loadDigits(p *Problem, from Source) (err error) {
 		errs.Sub(affine(affine(rows, encoder), decoder), rows)
 		return math.Pow(errs.Norm(2), 2)/2/float64(n)/least - 1, nil
 	}}
-	return nil
+	return data, nil
 }
 
 // affine applies a layer, given as its weights and then its biases.
@@ -52,7 +52,7 @@ func affine(rows *mat.Dense, layer []float64) *mat.Dense {
 	return &result
 }
 
-func loadSensing(p *Problem, from Source) (err error) {
+func loadSensing(p *Problem, from Source) (*dataset.Set, error) {
 	side, n, rank := 100, 2000, p.Spec.Rank
 	if from.Toy {
 		side, n = 5, 96
@@ -72,6 +72,5 @@ func loadSensing(p *Problem, from Source) (err error) {
 	p.Score = &Score{Name: "recovery error", Most: 1e-5, Of: func(_ context.Context, u []float64) (float64, error) {
 		return floats.Distance(gram(u), truth, 2) / floats.Norm(truth, 2), nil
 	}}
-	p.Data, err = dense(rows, targets)
-	return err
+	return dense(rows, targets)
 }

@@ -5,11 +5,15 @@ package workload
 import (
 	"context"
 	"errors"
+	"fmt"
+	"math"
+	"runtime"
 
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/models"
+	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
 
@@ -38,7 +42,8 @@ type Workload struct {
 	// workload's part of a benchmark that is short of time.
 	Limit, Weight float64
 
-	load func(p *Problem, from Source) error
+	// load may also shrink the Spec to toy size, and set a Score.
+	load func(p *Problem, from Source) (*dataset.Set, error)
 	// start defaults to the model's random start.
 	start func(p *Problem, seed uint64) []float64
 }
@@ -77,6 +82,14 @@ type Problem struct {
 	F     *autodiff.Objective
 	// Score, if set, measures a point against something that the solver cannot see.
 	Score *Score
+
+	// HostX and HostY are two fixed random points, X and Y their copies on the
+	// device, and Out room for a result.
+	HostX, HostY []float64
+	X, Y, Out    device.Buffer
+
+	point device.Buffer
+	arena *device.Arena
 }
 
 // Score is a measure of a point, and the range in which a finished run leaves it.
@@ -93,29 +106,66 @@ func (s *Score) Accepts(value float64) bool { return s.Least <= value && value <
 var ErrMissing = errors.New("missing")
 
 // Open reads the data and builds the objective on dev, which must have w.DType.
-func (w Workload) Open(dev *device.Device, from Source) (*Problem, error) {
-	p := &Problem{Workload: w}
-	if err := w.load(p, from); err != nil {
+func (w Workload) Open(dev *device.Device, from Source) (p *Problem, err error) {
+	p = &Problem{Workload: w}
+	if p.Data, err = w.load(p, from); err != nil {
 		return nil, err
 	}
-	return p, p.build(dev)
+	if p.Model, err = models.New(p.Spec, p.Data); err != nil {
+		return nil, err
+	}
+	if p.F, err = p.Model.Objective(dev, p.Data); err != nil {
+		return nil, err
+	}
+	var plan device.Plan
+	plan.Add(p.F.Dim(), &p.X, &p.Y, &p.Out, &p.point)
+	if p.arena, err = dev.Allocate(&plan); err != nil {
+		return nil, errors.Join(err, p.Close())
+	}
+	p.HostX, p.HostY = p.Model.RandomStart(1), p.Model.RandomStart(2)
+	return p, errors.Join(dev.Write(p.X, p.HostX), dev.Write(p.Y, p.HostY))
 }
 
-// On builds the objective on the given rows, with no Score.
-func (w Workload) On(dev *device.Device, data *dataset.Set) (*Problem, error) {
-	p := &Problem{Workload: w, Data: data}
-	return p, p.build(dev)
+// OnFirstRows opens the same model on the first n rows of dense data, with no Score.
+func (p *Problem) OnFirstRows(dev *device.Device, n int) (*Problem, error) {
+	w := p.Workload
+	w.load = func(*Problem, Source) (*dataset.Set, error) { return firstRows(p.Data, n) }
+	return w.Open(dev, Source{})
 }
 
-func (p *Problem) build(dev *device.Device) (err error) {
-	if p.Model, err = models.New(p.Spec, p.Data); err == nil {
-		p.F, err = p.Model.Objective(dev, p.Data)
+// Close frees the objective and the vectors.
+func (p *Problem) Close() error {
+	p.arena.Free()
+	return p.F.Close()
+}
+
+// Whole returns the batch of every sample.
+func (p *Problem) Whole() objective.Batch { return objective.Range(0, p.F.Samples()) }
+
+// Evaluate returns the loss at x, and leaves the gradient in Out.
+func (p *Problem) Evaluate(ctx context.Context, x []float64) (float64, error) {
+	if err := p.F.Device().Write(p.point, x); err != nil {
+		return 0, err
+	}
+	return p.F.Evaluate(ctx, p.point, p.Whole(), p.Out)
+}
+
+// WarmUp gives a run in Go the start that a Python peer's has: compiled code and a clean heap.
+func (p *Problem) WarmUp(ctx context.Context) (err error) {
+	runtime.GC()
+	if p.Passes == 0 {
+		_, err = p.Evaluate(ctx, p.HostX)
 	}
 	return err
 }
 
-// Close frees the objective.
-func (p *Problem) Close() error { return p.F.Close() }
+// Agrees refuses a peer's value that differs from ours by more than rounding.
+func (p *Problem) Agrees(what string, theirs, ours, size float64) error {
+	if !(math.Abs(theirs-ours) <= math.Sqrt(p.F.Device().Roundoff())*math.Abs(size)) {
+		return fmt.Errorf("its %s gives %g where localmin's gives %g", what, theirs, ours)
+	}
+	return nil
+}
 
 // Start returns the point that a run with this seed starts from.
 func (p *Problem) Start(seed uint64) []float64 {
