@@ -25,7 +25,7 @@ type Options struct {
 	// Parts holds "kernels", "gradients", "resources", "scaling" or "workloads". Empty
 	// means all. "targets" is the parts, workloads and method that have a speed target.
 	Parts []string
-	// Workloads, Methods and Peers narrow the field. Empty means all, and the single
+	// Workloads, Methods and Peers narrow the run. Empty means all, and the single
 	// peer "none" means none.
 	Workloads, Methods, Peers []string
 	// Seeds is the number of runs of each method. Zero means 5, or 1 with Toy.

@@ -39,7 +39,7 @@ func among(what string, asked, valid []string) ([]string, error) {
 	return slices.DeleteFunc(slices.Clone(valid), func(name string) bool { return len(asked) > 0 && !slices.Contains(asked, name) }), nil
 }
 
-// choose checks the options, sets the field of s, and returns the parts to run.
+// choose checks the options, tells s what to measure, and returns the parts to run.
 func (o Options) choose(s *suite.Suite) ([]part, error) {
 	var partNames, workloadNames []string
 	for _, p := range parts {

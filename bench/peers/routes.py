@@ -20,7 +20,7 @@ class Task:
 
     method: str
     memory: int
-    nudge: float
+    perturbation: float
     epochs: int
     batch: int
     rate: float
@@ -143,7 +143,7 @@ class Run:
         """Return "certified", "budget" or "stalled"."""
         try:
             noise = self.random.standard_normal(len(self.x), dtype=self.x.dtype)
-            self.x = self.x + self.task.nudge * noise
+            self.x = self.x + self.task.perturbation * noise
             if self.task.epochs > 0:
                 self.warm_up_by_adam()
             while self.reaches_stationary_point():

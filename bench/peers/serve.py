@@ -123,7 +123,7 @@ def guarded(answer: Callable[[], Message]) -> str:
 
 
 def come_to_rest() -> None:
-    """Wait for idle threads to stop spinning, lest they slow the next contender."""
+    """Wait for idle threads to stop spinning, lest they slow the next candidate."""
     for _ in range(100):
         before = time.process_time()
         time.sleep(0.02)

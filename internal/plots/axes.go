@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/plot"
 )
 
-// spanLinear makes axis show all of values, with a little room around them.
-func spanLinear(axis *plot.Axis, values []float64) {
+// SpanLinear makes axis show all of values, with a little room around them.
+func SpanLinear(axis *plot.Axis, values []float64) {
 	lo, hi := 0.0, 1.0
 	if len(values) > 0 {
 		lo, hi = slices.Min(values), slices.Max(values)
@@ -21,8 +21,8 @@ func spanLinear(axis *plot.Axis, values []float64) {
 	axis.Min, axis.Max = lo-room, hi+room
 }
 
-// spanLog makes axis logarithmic and shows all of values, which are positive.
-func spanLog(axis *plot.Axis, values []float64) {
+// SpanLog makes axis logarithmic and shows all of values, which are positive.
+func SpanLog(axis *plot.Axis, values []float64) {
 	lo, hi := 1.0, 1.0
 	if len(values) > 0 {
 		lo, hi = slices.Min(values), slices.Max(values)

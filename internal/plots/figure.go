@@ -1,4 +1,4 @@
-// Package plots draws a run's trace and a Hessian's spectrum as PNG or SVG.
+// Package plots draws a run's trace, a Hessian's spectrum or the caller's panels, as PNG or SVG.
 package plots
 
 import (
@@ -23,9 +23,9 @@ import (
 
 // These stay apart for readers with any common colour blindness.
 var (
-	blue   = color.RGBA{R: 0x00, G: 0x72, B: 0xb2, A: 0xff}
-	orange = color.RGBA{R: 0xd5, G: 0x5e, B: 0x00, A: 0xff}
-	green  = color.RGBA{R: 0x00, G: 0x9e, B: 0x73, A: 0xff}
+	Blue   = color.RGBA{R: 0x00, G: 0x72, B: 0xb2, A: 0xff}
+	Orange = color.RGBA{R: 0xd5, G: 0x5e, B: 0x00, A: 0xff}
+	Green  = color.RGBA{R: 0x00, G: 0x9e, B: 0x73, A: 0xff}
 	grey   = color.Gray{Y: 0xe4}
 )
 
@@ -43,8 +43,8 @@ func CheckName(path string) error {
 	return nil
 }
 
-// newPanel returns empty axes in the house style.
-func newPanel(xLabel, yLabel string) *plot.Plot {
+// NewPanel returns empty axes in the house style.
+func NewPanel(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
 	p.X.Label.Text, p.Y.Label.Text = xLabel, yLabel
 	for _, f := range []*font.Font{
@@ -64,12 +64,12 @@ func newPanel(xLabel, yLabel string) *plot.Plot {
 	return p
 }
 
-// save stacks the panels under one title.
-func save(path, title string, panels ...*plot.Plot) error {
+// Save stacks the panels under one title.
+func Save(path, title string, panels ...*plot.Plot) error {
 	if err := CheckName(path); err != nil {
 		return err
 	}
-	panels[0].Title.Text = printable(title)
+	panels[0].Title.Text = Printable(title)
 	height := vg.Inch + panelHeight*vg.Length(len(panels))
 	var canvas vg.CanvasWriterTo = vgsvg.New(figureWidth, height)
 	if strings.EqualFold(filepath.Ext(path), ".png") {
@@ -121,8 +121,8 @@ func drawLabels(p *plot.Plot, c draw.Canvas, x, y string) {
 	c.FillText(style, vg.Point{X: c.Min.X - margin/3, Y: data.Center().Y}, y)
 }
 
-// printable replaces what a font cannot draw and XML cannot hold.
-func printable(text string) string {
+// Printable replaces what a font cannot draw and XML cannot hold.
+func Printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
 			return r

@@ -17,7 +17,7 @@ const rarest = 1e-9
 // Spectrum draws a stem at each of values, as high as the share of the Hessian's
 // eigenvalues near it, with −epsH marked.
 func Spectrum(path, title string, values, shares []float64, epsH float64) error {
-	p := newPanel("eigenvalue of the Hessian (linear near 0, then logarithmic)", "estimated share of eigenvalues")
+	p := NewPanel("eigenvalue of the Hessian (linear near 0, then logarithmic)", "estimated share of eigenvalues")
 	var s stems
 	for i, v := range values {
 		if numeric.Finite(v) && numeric.Finite(shares[i]) {
@@ -27,7 +27,7 @@ func Spectrum(path, title string, values, shares []float64, epsH float64) error 
 	scale := signedLog{knee: 1}
 	if epsH > 0 && numeric.Finite(epsH) {
 		scale.knee = epsH
-		tolerance := rule{at: -epsH, vertical: true, color: green}
+		tolerance := rule{at: -epsH, vertical: true, color: Green}
 		p.Add(tolerance)
 		p.Legend.Add("tolerance on negative curvature", tolerance)
 	}
@@ -35,8 +35,8 @@ func Spectrum(path, title string, values, shares []float64, epsH float64) error 
 	ends := append([]float64{-scale.knee, scale.knee}, s.values...)
 	p.X.Min, p.X.Max = 1.5*slices.Min(ends), 1.5*slices.Max(ends)
 	p.X.Scale, p.X.Tick.Marker = scale, scale
-	spanLog(&p.Y, append([]float64{3}, s.shares...)) // room for the legend above a share of 1
-	return save(path, title, p)
+	SpanLog(&p.Y, append([]float64{3}, s.shares...)) // room for the legend above a share of 1
+	return Save(path, title, p)
 }
 
 type stems struct{ values, shares []float64 }
@@ -44,9 +44,9 @@ type stems struct{ values, shares []float64 }
 func (s stems) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
 	for i, v := range s.values {
-		ink := blue
+		ink := Blue
 		if v < 0 {
-			ink = orange
+			ink = Orange
 		}
 		top := vg.Point{X: x(v), Y: y(s.shares[i])}
 		c.StrokeLine2(draw.LineStyle{Color: ink, Width: 1}, top.X, c.Min.Y, top.X, top.Y)

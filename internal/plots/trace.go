@@ -20,7 +20,7 @@ type Moment struct {
 // Trace draws the loss and the gradient norm against passes, with eps and the
 // escapes marked.
 func Trace(path, title string, run []Moment, eps float64) error {
-	loss, gradient := newPanel("", "loss"), newPanel("passes over the data", "gradient norm")
+	loss, gradient := NewPanel("", "loss"), NewPanel("passes over the data", "gradient norm")
 	var losses, norms plotter.XYs
 	var escapes []float64
 	last := 0.0
@@ -38,11 +38,11 @@ func Trace(path, title string, run []Moment, eps float64) error {
 	}
 	for _, p := range []*plot.Plot{loss, gradient} {
 		for _, at := range escapes {
-			p.Add(rule{at: at, vertical: true, color: orange})
+			p.Add(rule{at: at, vertical: true, color: Orange})
 		}
 	}
 	if len(escapes) > 0 {
-		loss.Legend.Add("escape from a saddle", rule{color: orange})
+		loss.Legend.Add("escape from a saddle", rule{color: Orange})
 	}
 	if err := drawLoss(loss, losses); err != nil {
 		return err
@@ -54,7 +54,7 @@ func Trace(path, title string, run []Moment, eps float64) error {
 		p.X.Min, p.X.Max = 0, max(1.02*last, 1)
 		p.Legend.YOffs, p.Title.Padding = margin, 3*margin/2 // above the panel, clear of the rules
 	}
-	return save(path, title, loss, gradient)
+	return Save(path, title, loss, gradient)
 }
 
 func drawLoss(p *plot.Plot, curve plotter.XYs) error {
@@ -63,9 +63,9 @@ func drawLoss(p *plot.Plot, curve plotter.XYs) error {
 	}
 	values := heights(curve)
 	if len(values) > 0 && slices.Min(values) > 0 && slices.Max(values) > 10*slices.Min(values) {
-		spanLog(&p.Y, values)
+		SpanLog(&p.Y, values)
 	} else {
-		spanLinear(&p.Y, values)
+		SpanLinear(&p.Y, values)
 	}
 	return nil
 }
@@ -74,19 +74,19 @@ func drawGradient(p *plot.Plot, curve plotter.XYs, eps float64) error {
 	values := heights(curve)
 	if eps > 0 && numeric.Finite(eps) {
 		values = append(values, eps)
-		tolerance := rule{at: eps, color: green}
+		tolerance := rule{at: eps, color: Green}
 		p.Add(tolerance)
 		p.Legend.Add("tolerance ε", tolerance)
 	}
 	values = slices.DeleteFunc(values, func(v float64) bool { return v <= 0 })
 	var span plot.Axis
-	spanLog(&span, values)
+	SpanLog(&span, values)
 	// The gradient at an exact saddle is zero, which the foot of the axis stands for.
 	for i := range curve {
 		curve[i].Y = max(curve[i].Y, span.Min)
 	}
 	err := addCurve(p, curve)
-	spanLog(&p.Y, values)
+	SpanLog(&p.Y, values)
 	return err
 }
 
@@ -98,10 +98,10 @@ func addCurve(p *plot.Plot, curve plotter.XYs) error {
 	if err != nil {
 		return err
 	}
-	line.Color, line.Width = blue, 1.5
+	line.Color, line.Width = Blue, 1.5
 	p.Add(line)
 	if len(curve) <= 100 {
-		points.GlyphStyle = draw.GlyphStyle{Color: blue, Radius: 1.8, Shape: draw.CircleGlyph{}}
+		points.GlyphStyle = draw.GlyphStyle{Color: Blue, Radius: 1.8, Shape: draw.CircleGlyph{}}
 		p.Add(points)
 	}
 	return nil

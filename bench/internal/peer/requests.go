@@ -35,12 +35,12 @@ func (p *Peer) Time(seconds float64) (float64, error) {
 // Task is a route, and the stop rule that it shares with localmin.
 type Task struct {
 	Route
-	// Nudge is the deviation of the noise that is added to the start.
-	Nudge       float64 `json:"nudge"`
-	Seed        uint64  `json:"seed"`
-	Eps         float64 `json:"eps"`
-	EpsH        float64 `json:"eps_h"`
-	FailureProb float64 `json:"failure_prob"`
+	// Perturbation is the deviation of the noise that is added to the start.
+	Perturbation float64 `json:"perturbation"`
+	Seed         uint64  `json:"seed"`
+	Eps          float64 `json:"eps"`
+	EpsH         float64 `json:"eps_h"`
+	FailureProb  float64 `json:"failure_prob"`
 	// Limit is in seconds.
 	Limit float64 `json:"limit"`
 }

@@ -36,7 +36,7 @@ func (r Route) String() string {
 	return text
 }
 
-// Routes returns the routes that race on a workload. The likely winner is first,
+// Routes returns the routes that are tried on a workload. The likely winner is first,
 // because its time limits the others.
 func Routes(name string) []Route {
 	lbfgs := func(library string, memory int) Route {

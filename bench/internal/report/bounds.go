@@ -2,8 +2,6 @@ package report
 
 import (
 	"math"
-
-	"github.com/localmin/localmin/internal/plots"
 )
 
 // term is n^n · ε^−eps · ε_H^−epsH.
@@ -37,11 +35,11 @@ var (
 )
 
 // paperFigures returns the panels of Figures 1 to 4.
-func paperFigures() [][]plots.Panel {
-	panel := func(axis string, lo, hi float64, power func(bound, float64) float64, bounds []bound) plots.Panel {
-		p := plots.Panel{X: axis, Y: "c, for a bound of ε^−c gradients"}
+func paperFigures() [][]chartPanel {
+	panel := func(axis string, lo, hi float64, power func(bound, float64) float64, bounds []bound) chartPanel {
+		p := chartPanel{X: axis, Y: "c, for a bound of ε^−c gradients"}
 		for _, f := range bounds {
-			curve := plots.Curve{Name: f.name}
+			curve := chartCurve{Name: f.name}
 			for i := range 241 {
 				at := lo + (hi-lo)*float64(i)/240
 				curve.X, curve.Y = append(curve.X, at), append(curve.Y, power(f, at))
@@ -50,13 +48,13 @@ func paperFigures() [][]plots.Panel {
 		}
 		return p
 	}
-	finiteSum := func(setting string, hi float64, bounds ...bound) plots.Panel {
+	finiteSum := func(setting string, hi float64, bounds ...bound) chartPanel {
 		return panel("a, for n = ε^−a and ε_H = √ε ("+setting+")", 0, hi, func(f bound, a float64) float64 { return f.power(a, 0.5) }, bounds)
 	}
-	online := func(setting string, lo, hi float64, bounds ...bound) plots.Panel {
+	online := func(setting string, lo, hi float64, bounds ...bound) chartPanel {
 		return panel("b, for ε_H = ε^b ("+setting+")", lo, hi, func(f bound, b float64) float64 { return f.power(0, b) }, bounds)
 	}
-	return [][]plots.Panel{
+	return [][]chartPanel{
 		{finiteSum("finite sum", 2.5, snvrgFinite, svrgFinite)},
 		{
 			online("online, ε_H below √ε", 0.5, 1.25, snvrgOnline, scsgOnline, natashaOnline),

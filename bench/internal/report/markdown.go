@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -19,9 +20,7 @@ func (r *Report) WriteMarkdown(w io.Writer) error {
 		r.gradientTable(workload.FashionMLP), r.gradientTable(workload.FashionLeNet),
 		r.memoryTable(), r.rowsTable(), r.readingTable(),
 	}
-	for _, name := range r.workloads() {
-		tables = append(tables, r.methodTable(name))
-	}
+	tables = append(tables, each(r.workloads(), r.methodTable)...)
 	var text strings.Builder
 	if r.Toy {
 		text.WriteString("These are toy sizes, which show that the suite works and say nothing about speed.\n\n")
@@ -65,25 +64,18 @@ func (r *Report) targetTable() table {
 	return t
 }
 
-// cells shows each contender's time on a case, or why it has none.
+// cells shows each candidate's time on a case, or why it has none.
 func (r *Report) cells(c Case, show func(seconds float64) string) []string {
-	var cells []string
-	for _, who := range r.contenders(c.Group) {
-		cell := show(r.seconds(c, who))
-		for _, t := range r.Timings {
-			if t.Case == c && t.Who == who && t.Note != "" {
-				cell, _, _ = strings.Cut(t.Note, ":")
-			}
-		}
-		cells = append(cells, cell)
-	}
-	return cells
+	return each(r.candidates(c.Group), func(who string) string {
+		why, _, _ := strings.Cut(r.timing(c, who).Note, ":")
+		return cmp.Or(why, show(r.seconds(c, who)))
+	})
 }
 
 func (r *Report) productTable() table {
 	t := table{
 		title: "Matrix products", caption: "GFLOP/s for m×k×n. With ᵀ, the left matrix is stored transposed.",
-		head: slices.Concat([]string{"Shape", "Type"}, r.contenders(Products), []string{"localmin's share of peak"}),
+		head: slices.Concat([]string{"Shape", "Type"}, r.candidates(Products), []string{"localmin's share of peak"}),
 	}
 	for _, c := range r.cases(Products) {
 		rates := r.cells(c, func(seconds float64) string { return figure(c.Flops / seconds / 1e9) })
@@ -108,7 +100,7 @@ func (r *Report) vectorTable() table {
 func (r *Report) gradientTable(name string) table {
 	t := table{
 		title: "Gradients of " + name, caption: "Time of one call, with the gathering of its rows.",
-		head: slices.Concat([]string{"Operation", "Batch"}, r.contenders(name)),
+		head: slices.Concat([]string{"Operation", "Batch"}, r.candidates(name)),
 	}
 	for _, c := range r.cases(name) {
 		t.add(slices.Concat([]string{c.Name, strconv.Itoa(c.Size)}, r.cells(c, Duration))...)
@@ -133,7 +125,7 @@ func (r *Report) rowsTable() table {
 }
 
 func (r *Report) readingTable() table {
-	t := table{title: "Reading files", head: slices.Concat([]string{"Format", "Size"}, r.contenders(Reading))}
+	t := table{title: "Reading files", head: slices.Concat([]string{"Format", "Size"}, r.candidates(Reading))}
 	for _, c := range r.cases(Reading) {
 		t.add(slices.Concat([]string{c.Name, withUnit(c.Bytes/1e6, " MB")}, r.cells(c, Duration))...)
 	}
@@ -185,22 +177,17 @@ func (r *Report) methodTable(name string) table {
 		title: "Methods on " + name, caption: "Median and range over the seeds that ran. A run that did not reach the stop counts as endless (" + absent + ").",
 		head: []string{"Method", "Tuned to", "Reached", "Passes", "Time", "Loss"},
 	}
-	entries, scoreName := r.entries(name), ""
-	for _, e := range entries {
-		scoreName = max(scoreName, e[0].ScoreName)
-	}
+	entries := r.entries(name)
+	scoreName := slices.Max(each(entries, func(e entry) string { return e[0].ScoreName }))
 	if scoreName != "" {
 		t.head = append(t.head, strings.ToUpper(scoreName[:1])+scoreName[1:])
 	}
 	t.head = append(t.head, "First miss")
 	for _, e := range entries {
-		loss := absent
-		if median := Median(each(e, func(run Run) float64 { return float64(run.Loss) })); numeric.Finite(median) {
-			loss = strconv.FormatFloat(median, 'g', 6, 64)
-		}
+		loss := Median(each(e, func(run Run) float64 { return float64(run.Loss) }))
 		row := []string{
 			e.name(), e[0].Setting, fmt.Sprintf("%d of %d", len(e.reached()), len(e)),
-			spread(e.costs(passesOf), figure), spread(e.costs(secondsOf), Duration), loss,
+			spread(e.costs(passesOf), figure), spread(e.costs(secondsOf), Duration), ifFinite("%.6g", loss),
 		}
 		if scoreName != "" {
 			row = append(row, figure(Median(each(e, func(run Run) float64 { return float64(run.Score) }))))
@@ -239,11 +226,7 @@ func (r *Report) scalingTable() table {
 			}
 			return figure(values[0]) + " to " + figure(values[len(values)-1])
 		}
-		exponent := absent
-		if numeric.Finite(s.Exponent()) {
-			exponent = fmt.Sprintf("%.2f", s.Exponent())
-		}
-		t.add(s.Against, s.Method, ends(s.Values), ends(s.Gradients), exponent, s.Bound)
+		t.add(s.Against, s.Method, ends(s.Values), ends(s.Gradients), ifFinite("%.2f", s.Exponent()), s.Bound)
 	}
 	return t
 }

@@ -77,7 +77,7 @@ type Case struct {
 	Bytes float64 `json:"bytes,omitempty"`
 }
 
-// Timing is one contender on one case.
+// Timing is one candidate on one case.
 type Timing struct {
 	Case
 	Who string `json:"who"`

@@ -24,8 +24,8 @@ func where[T any](items []T, keep func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }
 
-func each[T any](items []T, value func(T) float64) []float64 {
-	values := make([]float64, len(items))
+func each[T, V any](items []T, value func(T) V) []V {
+	values := make([]V, len(items))
 	for i, item := range items {
 		values[i] = value(item)
 	}
@@ -40,25 +40,30 @@ func (r *Report) cases(group string) []Case {
 	return distinct(r.timings(group), func(t Timing) Case { return t.Case })
 }
 
-func (r *Report) contenders(group string) []string {
+func (r *Report) candidates(group string) []string {
 	return distinct(r.timings(group), func(t Timing) string { return t.Who })
 }
 
-// fastest returns the least median among the named contenders, and whose it is.
-// It is NaN if none was timed.
-func (r *Report) fastest(c Case, names ...string) (seconds float64, who string) {
-	seconds = math.NaN()
-	for _, t := range r.Timings {
-		if t.Case == c && len(t.Seconds) > 0 && slices.Contains(names, t.Who) && !(Median(t.Seconds) >= seconds) {
-			seconds, who = Median(t.Seconds), t.Who
-		}
+// timing returns the zero Timing if who did not take part in c.
+func (r *Report) timing(c Case, who string) Timing {
+	if i := slices.IndexFunc(r.Timings, func(t Timing) bool { return t.Case == c && t.Who == who }); i >= 0 {
+		return r.Timings[i]
 	}
-	return seconds, who
+	return Timing{}
 }
 
-func (r *Report) seconds(c Case, who string) float64 {
-	seconds, _ := r.fastest(c, who)
-	return seconds
+func (r *Report) seconds(c Case, who string) float64 { return Median(r.timing(c, who).Seconds) }
+
+// fastest returns the least median among the named candidates, and whose it is.
+// It is NaN if none was timed.
+func (r *Report) fastest(c Case, names ...string) (least float64, who string) {
+	least = math.NaN()
+	for _, name := range names {
+		if seconds := r.seconds(c, name); seconds < least || math.IsNaN(least) {
+			least, who = seconds, name
+		}
+	}
+	return least, who
 }
 
 // shareOfPeak is NaN if the peak or the arithmetic is unknown, or if a rate above the peak shows it wrong.
@@ -82,11 +87,7 @@ func (r *Report) entries(workload string) []entry {
 	type key struct{ who, method string }
 	keyOf := func(run Run) key { return key{run.Who, run.Method} }
 	runs := where(r.Runs, func(run Run) bool { return run.Workload == workload })
-	var entries []entry
-	for _, k := range distinct(runs, keyOf) {
-		entries = append(entries, where(runs, func(run Run) bool { return keyOf(run) == k }))
-	}
-	return entries
+	return each(distinct(runs, keyOf), func(k key) entry { return where(runs, func(run Run) bool { return keyOf(run) == k }) })
 }
 
 func (e entry) reached() entry { return where(e, func(run Run) bool { return run.Reached }) }

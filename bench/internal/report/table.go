@@ -78,9 +78,11 @@ func Duration(seconds float64) string {
 	return withUnit(seconds, " s")
 }
 
-func percent(share float64) string {
-	if !numeric.Finite(share) {
+func ifFinite(format string, v float64) string {
+	if !numeric.Finite(v) {
 		return absent
 	}
-	return fmt.Sprintf("%.0f%%", 100*share)
+	return fmt.Sprintf(format, v)
 }
+
+func percent(share float64) string { return ifFinite("%.0f%%", 100*share) }

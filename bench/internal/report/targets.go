@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
@@ -42,9 +41,7 @@ func atLeast(goal, ratio float64, format string, args ...any) Target {
 }
 
 func atMost(goal, ratio float64, format string, args ...any) Target {
-	t := atLeast(goal, ratio, format, args...)
-	t.AtMost = true
-	return t
+	return Target{Measure: fmt.Sprintf(format, args...), Ratio: Number(ratio), Goal: goal, AtMost: true}
 }
 
 // against is our speed over that of the fastest of the named peers.
@@ -56,7 +53,7 @@ func (r *Report) against(c Case, peers ...string) float64 {
 func (r *Report) productTargets() (targets []Target) {
 	for _, c := range r.cases(Products) {
 		goal := 1.0
-		if c.Flops >= 2<<30 {
+		if c.Flops >= 2<<30 { // 1024×1024×1024
 			goal = 0.9
 		}
 		targets = append(targets, atLeast(goal, r.against(c, peer.NumPy), "GEMM %s %s, speed over OpenBLAS", c.DType, c.Name))
@@ -68,7 +65,7 @@ func (r *Report) gradientTargets() (targets []Target) {
 	frameworks := []string{peer.Torch, peer.TorchCompile, peer.JAX}
 	var full Case
 	for _, c := range r.cases(workload.FashionMLP) {
-		if c.Name == Gradient && slices.ContainsFunc(r.Timings, func(t Timing) bool { return t.Case == c && t.Who == OneThread }) {
+		if c.Name == Gradient && r.timing(c, OneThread).Who != "" {
 			full = c
 			targets = append(targets,
 				atLeast(0.7, r.shareOfPeak(c, Ours), "fashion-mlp full gradient, share of the FMA peak"),
@@ -98,21 +95,17 @@ func (r *Report) certificateTargets() (targets []Target) {
 	if !slices.ContainsFunc(r.Runs, isPeer) {
 		return nil
 	}
-	add := func(kind func(Run) bool, rival string) {
+	add := func(kind func(Run) bool, who string) {
 		var ratios []float64
 		for _, w := range workload.All() {
 			if w.Passes == 0 {
 				ratios = append(ratios, r.speedUp(w.Name, kind))
 			}
 		}
-		least := math.NaN()
-		if !slices.ContainsFunc(ratios, math.IsNaN) {
-			least = slices.Min(ratios)
-		}
 		targets = append(targets,
-			atLeast(3, r.speedUp(workload.FashionMLP, kind), "Certificate on fashion-mlp, speed over %s", rival),
+			atLeast(3, r.speedUp(workload.FashionMLP, kind), "Certificate on fashion-mlp, speed over %s", who),
 			atLeast(3, stat.GeometricMean(ratios, nil), "The same, geometric mean of the five workloads"),
-			atLeast(1, least, "The same, least of the five"))
+			atLeast(1, slices.Min(ratios), "The same, least of the five"))
 	}
 	add(hasOwnKernels, "the best Python peer")
 	add(isPeer, "the best peer, counting gonum on localmin's kernels")
@@ -129,9 +122,9 @@ func (r *Report) resourceTargets() (targets []Target) {
 		}
 	}
 	for _, c := range r.cases(Reading) {
-		for _, rival := range r.contenders(Reading) {
-			if slices.ContainsFunc(r.Timings, func(t Timing) bool { return t.Case == c && t.Who == rival }) && rival != Ours {
-				targets = append(targets, atLeast(1, r.against(c, rival), "Reading %s, speed over %s", c.Name, rival))
+		for _, who := range r.candidates(Reading) {
+			if r.timing(c, who).Who != "" && who != Ours {
+				targets = append(targets, atLeast(1, r.against(c, who), "Reading %s, speed over %s", c.Name, who))
 			}
 		}
 	}

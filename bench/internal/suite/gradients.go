@@ -9,17 +9,14 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/localmin/localmin/bench/internal/gopeer"
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
-	"github.com/localmin/localmin/bench/internal/stock"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/objective"
 )
-
-// largestStored is the largest batch whose per-sample gradients are stored: 104 MB of them.
-const largestStored = 256
 
 // Gradients times the operations of fashion-mlp's objective, and fashion-lenet's gradient.
 func (s *Suite) Gradients(ctx context.Context) error {
@@ -48,7 +45,7 @@ func (s *Suite) Gradients(ctx context.Context) error {
 	})
 }
 
-// operation races one operation on a fresh batch each time, as a solver calls it.
+// operation times one operation on a fresh batch each time, as a solver calls it.
 func (s *Suite) operation(ctx context.Context, p *workload.Problem, operation string, batch int) error {
 	call, release, err := onBatches(ctx, p, operation, batch)
 	defer release()
@@ -56,14 +53,14 @@ func (s *Suite) operation(ctx context.Context, p *workload.Problem, operation st
 		return err
 	}
 	c := report.Case{Group: p.Name, Name: operation, DType: p.DType.String(), Size: batch}
-	field := []contender{onDevice(report.Ours, p.F.Device(), call)}
+	candidates := []candidate{onDevice(report.Ours, p.F.Device(), call)}
 	mlp, whole := p.Name == workload.FashionMLP, batch == p.F.Samples()
 	if mlp && operation == report.Gradient {
 		// The first layer has no product for its input's gradient.
 		in, hidden, out := p.Data.Preparation.Width, p.Model.Spec.Hidden[0], len(p.Model.Classes)
 		c.Flops = float64(batch) * float64(4*in*hidden+6*hidden*out)
 		if whole && p.F.Device().Name() == "cpu" && runtime.GOMAXPROCS(0) > 1 {
-			field = append(field, s.onOneThread(ctx, p))
+			candidates = append(candidates, s.onOneThread(ctx, p))
 		}
 	}
 	names := []string{peer.NumPy, peer.Torch, peer.JAX}
@@ -72,14 +69,14 @@ func (s *Suite) operation(ctx context.Context, p *workload.Problem, operation st
 		names = append(names, peer.TorchCompile)
 	}
 	if operation != report.SampleNorms {
-		field = append(field, s.pythonPeers(ctx, names, func(library *peer.Peer) error { return library.Operation(ctx, p, operation, batch) })...)
+		candidates = append(candidates, s.pythonPeers(ctx, names, func(library *peer.Peer) error { return library.Operation(ctx, p, operation, batch) })...)
 	}
 	if mlp && batch <= largestStored && (operation == report.Gradient || operation == report.Difference) && s.takesPart(report.Gorgonia) {
 		tape, release := onTape(ctx, p, operation, batch)
 		defer release()
-		field = append(field, tape)
+		candidates = append(candidates, tape)
 	}
-	return s.race(ctx, c, field...)
+	return s.interleave(ctx, c, candidates...)
 }
 
 // shuffled returns a function that yields the batches of a random order, round and round.
@@ -129,12 +126,12 @@ func onBatches(ctx context.Context, p *workload.Problem, operation string, size 
 	return call, release, call()
 }
 
-func fullGradient(ctx context.Context, who string, p *workload.Problem) contender {
+func fullGradient(ctx context.Context, who string, p *workload.Problem) candidate {
 	return onDevice(who, p.F.Device(), func() error { return p.F.Gradient(ctx, p.X, p.Whole(), p.Out) })
 }
 
 // onOneThread is the full gradient on a device that was opened with one thread.
-func (s *Suite) onOneThread(ctx context.Context, p *workload.Problem) contender {
+func (s *Suite) onOneThread(ctx context.Context, p *workload.Problem) candidate {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	dev, err := device.Open("cpu", p.DType)
 	if err == nil {
@@ -142,7 +139,7 @@ func (s *Suite) onOneThread(ctx context.Context, p *workload.Problem) contender 
 		p, err = p.OnFirstRows(dev, p.F.Samples())
 	}
 	if err != nil {
-		return contender{who: report.OneThread, err: err}
+		return candidate{who: report.OneThread, err: err}
 	}
 	s.opened = append(s.opened, p)
 	return fullGradient(ctx, report.OneThread, p)
@@ -163,10 +160,10 @@ func converted[To, From float32 | float64](values []From) []To {
 }
 
 // onTape is Gorgonia's tape machine, once its gradient has been compared with ours.
-func onTape(ctx context.Context, p *workload.Problem, operation string, size int) (contender, func()) {
-	tape, err := stock.NewTape(p, size)
+func onTape(ctx context.Context, p *workload.Problem, operation string, size int) (candidate, func()) {
+	tape, err := gopeer.NewTape(p, size)
 	if err != nil {
-		return contender{who: report.Gorgonia, err: err}, func() {}
+		return candidate{who: report.Gorgonia, err: err}, func() {}
 	}
 	order, next := shuffled(p.F.Samples(), size)
 	x, y, sum := converted[float32](p.HostX), converted[float32](p.HostY), make([]float32, p.F.Dim())
@@ -189,5 +186,5 @@ func onTape(ctx context.Context, p *workload.Problem, operation string, size int
 	err = errors.Join(err, p.F.Device().Read(ours, p.Out))
 	theirs := converted[float64](sum)
 	err = errors.Join(err, p.Agrees("distance from our gradient", floats.Distance(ours, theirs, 2), 0, floats.Norm(ours, 2)))
-	return contender{report.Gorgonia, inBursts(wallClock, call), err}, func() { tape.Close() }
+	return candidate{report.Gorgonia, inBursts(wallClock, call), err}, func() { tape.Close() }
 }

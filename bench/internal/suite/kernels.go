@@ -94,11 +94,11 @@ func (s *Suite) product(ctx context.Context, dev *device.Device, sh shape) error
 	peers := s.pythonPeers(ctx, []string{peer.NumPy, peer.Torch, peer.JAX}, func(library *peer.Peer) error {
 		return library.Gemm(sh.m, sh.k, sh.n, sh.transposed, dev.DType())
 	})
-	return s.race(ctx, c, append([]contender{queued(dev, func() { ops.Gemm(p) })}, peers...)...)
+	return s.interleave(ctx, c, append([]candidate{queued(dev, func() { ops.Gemm(p) })}, peers...)...)
 }
 
 // queued times an operation whose failure sticks to the device.
-func queued(dev *device.Device, operation func()) contender {
+func queued(dev *device.Device, operation func()) candidate {
 	return onDevice(report.Ours, dev, func() error { operation(); return nil })
 }
 
@@ -137,7 +137,7 @@ func (s *Suite) vectors(ctx context.Context, dev *device.Device) error {
 		}
 		for _, k := range list {
 			c := report.Case{Group: report.Vectors, Name: k.name, DType: dev.DType().String(), Size: length, Bytes: float64(k.moved * length * dev.DType().Size())}
-			if err := s.race(ctx, c, queued(dev, k.call)); err != nil {
+			if err := s.interleave(ctx, c, queued(dev, k.call)); err != nil {
 				return err
 			}
 		}

@@ -24,6 +24,7 @@ import (
 	"github.com/localmin/localmin/snvrg"
 )
 
+// columns is the count of numbers in a row of the generated files.
 const columns = 50
 
 // Resources measures reading speed, peak memory, and time against the number of rows.
@@ -59,54 +60,47 @@ func (s *Suite) Resources(ctx context.Context) error {
 func writeRows(path string, rows int, sparse bool) error {
 	random := rand.New(rand.NewPCG(1, 2))
 	return atomicfile.Write(path, func(w io.Writer) error {
-		var line []byte
+		// w is buffered, so its first failure sticks and is reported at the end.
 		if !sparse {
 			for col := range columns {
-				line = fmt.Appendf(line, "x%d,", col)
+				fmt.Fprintf(w, "x%d,", col)
 			}
-			line = append(line, "label\n"...)
+			fmt.Fprintln(w, "label")
 		}
 		for range rows {
-			label, index := random.IntN(2), 0
-			if sparse {
-				line = fmt.Append(line, label)
-			}
-			for range columns {
+			label, index, cells := random.IntN(2), 0, make([]string, columns)
+			for col := range cells {
 				if sparse {
 					index += 1 + random.IntN(400)
-					line = append(strconv.AppendInt(append(line, ' '), int64(index), 10), ':')
+					cells[col] = strconv.Itoa(index) + ":"
 				}
-				if line = strconv.AppendFloat(line, random.NormFloat64()+0.1*float64(label), 'f', 6, 64); !sparse {
-					line = append(line, ',')
-				}
+				cells[col] += strconv.FormatFloat(random.NormFloat64()+0.1*float64(label), 'f', 6, 64)
 			}
-			if !sparse {
-				line = fmt.Append(line, label)
+			if sparse {
+				fmt.Fprintln(w, label, strings.Join(cells, " "))
+			} else {
+				fmt.Fprintf(w, "%s,%d\n", strings.Join(cells, ","), label)
 			}
-			if _, err := w.Write(append(line, '\n')); err != nil {
-				return err
-			}
-			line = line[:0]
 		}
 		return nil
 	})
 }
 
-func (s *Suite) reading(ctx context.Context, format, path string, rivals ...string) error {
+func (s *Suite) reading(ctx context.Context, format, path string, names ...string) error {
 	info, err := os.Stat(path)
 	if err != nil {
 		return err
 	}
-	ours := contender{who: report.Ours, time: inBursts(wallClock, func() error {
+	ours := candidate{who: report.Ours, time: inBursts(wallClock, func() error {
 		data, err := dataset.Read(path, dataset.Options{DType: device.Float64, Scale: "none"})
 		if err != nil {
 			return err
 		}
 		return data.Close()
 	})}
-	peers := s.pythonPeers(ctx, rivals, func(library *peer.Peer) error { return library.Reader(path) })
+	peers := s.pythonPeers(ctx, names, func(library *peer.Peer) error { return library.Reader(path) })
 	c := report.Case{Group: report.Reading, Name: format, DType: device.Float64.String(), Bytes: float64(info.Size())}
-	return s.race(ctx, c, append([]contender{ours}, peers...)...)
+	return s.interleave(ctx, c, append([]candidate{ours}, peers...)...)
 }
 
 // tenTimesTheRows compares a tenth of the data with all of it.
@@ -116,19 +110,19 @@ func (s *Suite) tenTimesTheRows(ctx context.Context, all *workload.Problem) erro
 		return err
 	}
 	defer tenth.Close()
-	gradient := func(p *workload.Problem) contender { return fullGradient(ctx, report.Ours, p) }
-	pass := func(p *workload.Problem) contender {
-		return contender{who: report.Ours, time: func(float64) (float64, error) {
+	gradient := func(p *workload.Problem) candidate { return fullGradient(ctx, report.Ours, p) }
+	pass := func(p *workload.Problem) candidate {
+		return candidate{who: report.Ours, time: func(float64) (float64, error) {
 			opts := p.Options(1)
 			opts.MaxPasses = sized(s, 12.0, 2)
 			result, err := snvrg.Minimize(ctx, p.F, p.HostX, opts)
 			return result.Elapsed.Seconds() / result.Passes, err
 		}}
 	}
-	for i, timed := range []func(*workload.Problem) contender{gradient, pass} {
+	for i, timed := range []func(*workload.Problem) candidate{gradient, pass} {
 		for _, p := range []*workload.Problem{tenth, all} {
 			c := report.Case{Group: report.Rows, Name: []string{"full gradient", "pass of the default method"}[i], DType: p.DType.String(), Size: p.F.Samples()}
-			if err := s.race(ctx, c, timed(p)); err != nil {
+			if err := s.interleave(ctx, c, timed(p)); err != nil {
 				return err
 			}
 		}

@@ -10,27 +10,18 @@ import (
 	"github.com/localmin/localmin/neon2"
 )
 
-const (
-	// A trial gets this share of a run's time or, where the stop is a count of passes, of the rows.
-	trialShare = 1.0 / 8
-	// Each move multiplies or divides one knob by this.
-	knobFactor = 4
-	mostMoves  = 4
-	adamRate   = 1e-3
-)
-
 // trial is a setting and how it did.
 type trial struct {
 	setting
 	report.Run
 }
 
-// search looks for a method's best setting, one knob after another.
+// search is a coordinate search for a method's best setting.
 type search struct {
 	try func(setting) (report.Run, error)
 	// beats reports whether a is clearly better than b.
 	beats func(a, b report.Run) bool
-	// usual holds each knob's first value, or zero if the method lacks that knob.
+	// usual holds each parameter's first value, or zero if the method lacks it.
 	usual   setting
 	samples int
 }
@@ -39,13 +30,13 @@ type search struct {
 func (s search) best() (trial, error) {
 	best, err := s.attempt(setting{})
 	if err == nil && s.usual.batch > 0 {
-		best, err = s.climb(best, func(at setting, factor float64) setting {
+		best, err = s.along(best, func(at setting, factor float64) setting {
 			at.batch = min(max(int(factor*float64(at.or(s.usual).batch)), 1), s.samples)
 			return at
 		})
 	}
 	if err == nil && s.usual.passes > 0 {
-		best, err = s.climb(best, func(at setting, factor float64) setting {
+		best, err = s.along(best, func(at setting, factor float64) setting {
 			at.passes = factor * at.or(s.usual).passes
 			return at
 		})
@@ -57,7 +48,7 @@ func (s search) best() (trial, error) {
 	// A fixed step has no automatic value to start from, so the best one meets the winner last.
 	fixed, err := s.attempt(setting{best.batch, best.passes, s.usual.step})
 	if err == nil {
-		fixed, err = s.climb(fixed, func(at setting, factor float64) setting {
+		fixed, err = s.along(fixed, func(at setting, factor float64) setting {
 			at.step *= factor
 			return at
 		})
@@ -73,12 +64,12 @@ func (s search) attempt(at setting) (trial, error) {
 	return trial{at, run}, err
 }
 
-// climb turns one knob down while that helps, or else up.
-func (s search) climb(from trial, turn func(setting, float64) setting) (trial, error) {
+// along scales one parameter down while that helps, or else up.
+func (s search) along(from trial, scale func(setting, float64) setting) (trial, error) {
 	best := from
-	for _, factor := range []float64{1.0 / knobFactor, knobFactor} {
+	for _, factor := range []float64{1.0 / searchFactor, searchFactor} {
 		for range mostMoves {
-			at := turn(best.setting, factor)
+			at := scale(best.setting, factor)
 			if at == best.setting {
 				break
 			}
@@ -102,8 +93,8 @@ func (s search) climb(from trial, turn func(setting, float64) setting) (trial, e
 func soonerOrLower(a, b report.Run) bool {
 	switch {
 	case a.Reached || b.Reached:
-		return a.Reached && (!b.Reached || a.Seconds < 0.9*b.Seconds)
-	case math.Abs(float64(a.Loss-b.Loss)) <= 1e-6*math.Abs(float64(b.Loss)):
+		return a.Reached && (!b.Reached || a.Seconds < clearlySooner*b.Seconds)
+	case math.Abs(float64(a.Loss-b.Loss)) <= sameLoss*math.Abs(float64(b.Loss)):
 		return a.GradNorm < b.GradNorm/2 && a.GradNorm > a.Eps
 	}
 	return lower(a, b)
@@ -112,7 +103,7 @@ func soonerOrLower(a, b report.Run) bool {
 func lower(a, b report.Run) bool { return a.Loss < b.Loss }
 
 // beats ranks two runs by the workload's stop: a count of passes, or a certificate.
-func (c *contest) beats(a, b report.Run) bool {
+func (c *comparison) beats(a, b report.Run) bool {
 	if c.problem.Passes > 0 {
 		return lower(a, b)
 	}
@@ -121,7 +112,7 @@ func (c *contest) beats(a, b report.Run) bool {
 
 // tunedAttempt tunes e and runs the first seed. A setting that leads early, or on few
 // rows, may fall behind, so one that is not proven must beat the automatic one over a whole run.
-func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, error) {
+func (c *comparison) tunedAttempt(ctx context.Context, e *solver) (report.Run, error) {
 	if err := c.tune(ctx, e); err != nil {
 		return report.Run{}, err
 	}
@@ -133,7 +124,7 @@ func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, err
 	if tuned.Reached && c.problem.Passes == 0 {
 		limit = tuned.Seconds
 	}
-	automatic, err := c.attempt(ctx, &entrant{who: e.who, method: e.method}, 1, limit)
+	automatic, err := c.attempt(ctx, &solver{who: e.who, method: e.method}, 1, limit)
 	if err != nil || !c.beats(automatic, tuned) {
 		return tuned, err
 	}
@@ -142,10 +133,9 @@ func (c *contest) tunedAttempt(ctx context.Context, e *entrant) (report.Run, err
 }
 
 // tune sets e's setting by trials on the first seed.
-func (c *contest) tune(ctx context.Context, e *entrant) error {
+func (c *comparison) tune(ctx context.Context, e *solver) (err error) {
 	p, limit := c.problem, trialShare*e.limit
 	s := search{beats: c.beats, samples: p.F.Samples()}
-	var err error
 	if s.usual, err = usualSetting(ctx, p, e.method); err != nil {
 		return err
 	}
@@ -157,7 +147,7 @@ func (c *contest) tune(ctx context.Context, e *entrant) error {
 		limit = e.limit
 	}
 	s.try = func(at setting) (report.Run, error) {
-		run := report.Run{Method: e.method, Seed: 1, Limit: max(limit, 1e-3)}
+		run := report.Run{Method: e.method, Seed: 1, Limit: max(limit, leastLimit)}
 		if _, err := runMethod(ctx, p, &run, at); err != nil {
 			return run, err
 		}
@@ -183,7 +173,7 @@ func usualSetting(ctx context.Context, p *workload.Problem, method string) (usua
 	case slices.Contains(depths, method): // A fixed step would turn their preconditioner off.
 	case method == "adam":
 		usual.step = adamRate
-	default:
+	default: // 1/L, rounded down to a power of two
 		var curvatures []float64
 		if curvatures, _, err = neon2.Spectrum(ctx, p.F, p.HostX, 4, neon2.Options{}); err != nil {
 			return usual, err

@@ -14,9 +14,6 @@ import (
 	"github.com/localmin/localmin/bench/internal/workload"
 )
 
-// shortRun is the seconds under which a run is too cheap to be worth saving on.
-const shortRun = 1.0
-
 // Workloads runs the methods and the peers to each workload's stop. Under a
 // Deadline each workload gets a share of the time, and hands on what it leaves.
 func (s *Suite) Workloads(ctx context.Context) error {
@@ -32,7 +29,7 @@ func (s *Suite) Workloads(ctx context.Context) error {
 			end = time.Now().Add(duration(time.Until(end).Seconds() * w.Weight / weights))
 		}
 		err := s.withProblem(w.Name, func(p *workload.Problem) error {
-			c := &contest{Suite: s, problem: p, end: end, goals: map[uint64]tolerances{}, bestPeer: math.Inf(1)}
+			c := &comparison{Suite: s, problem: p, end: end, goals: map[uint64]tolerances{}, bestPeer: math.Inf(1)}
 			return c.run(ctx)
 		})
 		if err != nil {
@@ -42,8 +39,8 @@ func (s *Suite) Workloads(ctx context.Context) error {
 	return nil
 }
 
-// contest is the runs on one workload.
-type contest struct {
+// comparison is the runs on one workload.
+type comparison struct {
 	*Suite
 	problem *workload.Problem
 	end     time.Time
@@ -55,8 +52,8 @@ type contest struct {
 	defaultSeconds float64
 }
 
-// entrant is one of our methods or a peer's route.
-type entrant struct {
+// solver is one of our methods or a peer's route.
+type solver struct {
 	who, method string
 	route       peer.Route
 	limit       float64
@@ -66,40 +63,40 @@ type entrant struct {
 	proven bool
 }
 
-func (c *contest) left() float64 {
+func (c *comparison) left() float64 {
 	if c.end.IsZero() {
 		return math.Inf(1)
 	}
 	return time.Until(c.end).Seconds()
 }
 
-// run races the default method and the peers side by side. Then each other method is
+// run takes the default method and the peers side by side. Then each other method is
 // tuned and runs the first seed, and the quickest are first to run the rest.
-func (c *contest) run(ctx context.Context) error {
-	var headline, others []*entrant
+func (c *comparison) run(ctx context.Context) error {
+	var defaultAndPeers, others []*solver
 	for _, method := range c.Methods {
-		if e := (&entrant{who: report.Ours, method: method}); method == report.DefaultMethod {
-			headline = append(headline, e)
+		if e := (&solver{who: report.Ours, method: method}); method == report.DefaultMethod {
+			defaultAndPeers = append(defaultAndPeers, e)
 		} else {
 			others = append(others, e)
 		}
 	}
-	if len(headline) > 0 {
+	if len(defaultAndPeers) > 0 {
 		for _, route := range c.routes(c.problem) {
-			headline = append(headline, &entrant{who: route.Library, method: route.String(), route: route})
+			defaultAndPeers = append(defaultAndPeers, &solver{who: route.Library, method: route.String(), route: route})
 		}
 	}
-	headline, err := c.firstSeed(ctx, headline, c.limit())
+	defaultAndPeers, err := c.firstSeed(ctx, defaultAndPeers, c.limit())
 	if err != nil {
 		return err
 	}
-	if err := c.otherSeeds(ctx, slices.DeleteFunc(headline, c.outclassed)...); err != nil {
+	if err := c.otherSeeds(ctx, slices.DeleteFunc(defaultAndPeers, c.tooSlow)...); err != nil {
 		return err
 	}
 	if others, err = c.firstSeed(ctx, others, c.limitForEachOf(len(others))); err != nil {
 		return err
 	}
-	slices.SortStableFunc(others, func(a, b *entrant) int { return cmp.Compare(a.first.Seconds, b.first.Seconds) })
+	slices.SortStableFunc(others, func(a, b *solver) int { return cmp.Compare(a.first.Seconds, b.first.Seconds) })
 	for _, e := range others {
 		if err := c.otherSeeds(ctx, e); err != nil {
 			return err
@@ -108,38 +105,35 @@ func (c *contest) run(ctx context.Context) error {
 	return nil
 }
 
-func (c *contest) limit() float64 { return sized(c.Suite, c.problem.Limit, 0.25) }
-
-// firstSeedRuns is about what a method's tuning and first seed cost, in runs.
-const firstSeedRuns = 3.5
+func (c *comparison) limit() float64 { return sized(c.Suite, c.problem.Limit, toyLimit) }
 
 // limitForEachOf leaves time for every seed of so many methods, unless a run would
 // then get too little to tell anything.
-func (c *contest) limitForEachOf(methods int) float64 {
+func (c *comparison) limitForEachOf(methods int) float64 {
 	if c.problem.Passes > 0 {
 		return c.limit()
 	}
 	each := c.left() / float64(methods)
 	allSeeds, oneSeed := each/(firstSeedRuns+float64(c.Seeds-1)), each/firstSeedRuns
-	return min(c.limit(), oneSeed, max(allSeeds, 4*c.defaultSeconds))
+	return min(c.limit(), oneSeed, max(allSeeds, leastOverDefault*c.defaultSeconds))
 }
 
-// outclassed is true of a peer that lost clearly on the first seed.
-func (c *contest) outclassed(e *entrant) bool {
-	return e.who != report.Ours && (!e.first.Reached || e.first.Seconds > max(shortRun, 1.1*c.bestPeer) && e.who != report.Gonum)
+// tooSlow is true of a peer that lost clearly on the first seed.
+func (c *comparison) tooSlow(e *solver) bool {
+	return e.who != report.Ours && (!e.first.Reached || e.first.Seconds > max(shortRun, peerDropRatio*c.bestPeer) && e.who != report.Gonum)
 }
 
 // firstSeed returns those who ran. A peer is cut short once it has clearly lost.
-func (c *contest) firstSeed(ctx context.Context, field []*entrant, limit float64) (ran []*entrant, err error) {
+func (c *comparison) firstSeed(ctx context.Context, solvers []*solver, limit float64) (ran []*solver, err error) {
 	needed := 0.0
-	for _, e := range field {
+	for _, e := range solvers {
 		if c.left() <= needed {
 			c.note("%s: %s %s and those after it, for lack of time", c.problem.Name, e.who, e.method)
 			break
 		}
 		cut := limit
 		if e.limit = limit; e.who != report.Ours {
-			e.limit, cut = c.problem.Limit, min(c.problem.Limit, max(2*shortRun, 1.25*c.bestPeer))
+			e.limit, cut = c.problem.Limit, min(c.problem.Limit, max(2*shortRun, peerStopRatio*c.bestPeer))
 		}
 		began := time.Now()
 		if e.who == report.Ours && e.method != report.DefaultMethod {
@@ -164,10 +158,10 @@ func (c *contest) firstSeed(ctx context.Context, field []*entrant, limit float64
 	return ran, nil
 }
 
-// otherSeeds runs a seed only if all of the field should have time for it.
-func (c *contest) otherSeeds(ctx context.Context, field ...*entrant) error {
+// otherSeeds runs a seed only if all the solvers should have time for it.
+func (c *comparison) otherSeeds(ctx context.Context, solvers ...*solver) error {
 	needed := 0.0
-	for _, e := range field {
+	for _, e := range solvers {
 		needed += e.first.Seconds
 	}
 	for seed := 2; seed <= c.Seeds; seed++ {
@@ -175,7 +169,7 @@ func (c *contest) otherSeeds(ctx context.Context, field ...*entrant) error {
 			c.note("%s: some seeds, for lack of time; its table counts those that ran", c.problem.Name)
 			break
 		}
-		for _, e := range field {
+		for _, e := range solvers {
 			run, err := c.attempt(ctx, e, uint64(seed), e.limit)
 			if err != nil {
 				return err
@@ -187,11 +181,11 @@ func (c *contest) otherSeeds(ctx context.Context, field ...*entrant) error {
 }
 
 // attempt makes one run. It returns no Status for a peer that cannot run.
-func (c *contest) attempt(ctx context.Context, e *entrant, seed uint64, limit float64) (run report.Run, err error) {
+func (c *comparison) attempt(ctx context.Context, e *solver, seed uint64, limit float64) (run report.Run, err error) {
 	if err := c.settle(ctx); err != nil {
 		return run, err
 	}
-	run = report.Run{Workload: c.problem.Name, Who: e.who, Method: e.method, Seed: seed, Limit: max(limit, 1e-3)}
+	run = report.Run{Workload: c.problem.Name, Who: e.who, Method: e.method, Seed: seed, Limit: max(limit, leastLimit)}
 	if e.who == report.Ours {
 		var goal tolerances
 		if goal, err = runMethod(ctx, c.problem, &run, e.setting); e.method == report.DefaultMethod {
@@ -215,7 +209,7 @@ func (c *contest) attempt(ctx context.Context, e *entrant, seed uint64, limit fl
 	return report.Run{}, nil
 }
 
-func (c *contest) record(run report.Run) {
+func (c *comparison) record(run report.Run) {
 	if run.Status == "" {
 		return
 	}

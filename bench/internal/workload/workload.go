@@ -36,8 +36,8 @@ type Workload struct {
 	Eps, EpsH float64
 	// Passes, if set, is the stop instead of a certificate.
 	Passes float64
-	// Nudge is the deviation of the noise that takes a peer off a start at a saddle.
-	Nudge float64
+	// Perturbation is the deviation of the noise that takes a peer off a start at a saddle.
+	Perturbation float64
 	// Limit is the seconds after which a benchmark gives up on a run, and Weight the
 	// workload's part of a benchmark that is short of time.
 	Limit, Weight float64
@@ -54,7 +54,7 @@ func All() []Workload {
 	return []Workload{
 		// The stop is a loss within 1e-6 of the optimum; these tolerances end each method there.
 		{Name: DigitsPCA, DType: f64, Eps: 2e-3, EpsH: 0.1, load: loadDigits, start: zeros,
-			Nudge: 0.001, Limit: 3, Weight: 2,
+			Perturbation: 0.001, Limit: 3, Weight: 2,
 			Spec: models.Spec{Kind: models.Autoencoder, Activation: models.Identity, Hidden: []int{8}, L2: new(0.0)}},
 		{Name: FashionMLP, DType: f32, Eps: 3e-3, EpsH: 0.05, load: loadFashion,
 			Limit: 300, Weight: 16,
@@ -63,10 +63,10 @@ func All() []Workload {
 			Limit: 5, Weight: 2,
 			Spec: models.Spec{Kind: models.Linear, Alpha: 0.01, L2: new(0.0)}},
 		{Name: Sensing, DType: f64, Eps: 1e-6, EpsH: 1e-3, load: loadSensing, start: oneSmallColumn,
-			Nudge: 0.01, Limit: 20, Weight: 4,
+			Perturbation: 0.01, Limit: 20, Weight: 4,
 			Spec: models.Spec{Kind: models.Sensing, Rank: 3}},
 		{Name: Ratings, DType: f32, load: loadRatings, start: zeros,
-			Nudge: 0.01, Limit: 15, Weight: 2,
+			Perturbation: 0.01, Limit: 15, Weight: 2,
 			Spec: models.Spec{Kind: models.Completion, Rank: 8, L2: new(0.1)}},
 		{Name: FashionLeNet, DType: f32, Passes: 30, load: loadFashionWithTest,
 			Limit: 600, Weight: 6,

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"math"
 
+	"github.com/localmin/localmin/bench/internal/gopeer"
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
-	"github.com/localmin/localmin/bench/internal/stock"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/neon2"
 )
@@ -27,8 +27,8 @@ func (s *Suite) routes(p *workload.Problem) (routes []peer.Route) {
 
 // runRoute runs a peer from our start to our tolerances, and checks where it ends.
 func (s *Suite) runRoute(ctx context.Context, p *workload.Problem, route peer.Route, goal tolerances, run *report.Run) error {
-	task := peer.Task{Route: route, Nudge: p.Nudge, Seed: run.Seed, Eps: goal.eps, EpsH: goal.epsH, FailureProb: goal.failureProb, Limit: run.Limit}
-	solve := stock.LBFGS
+	task := peer.Task{Route: route, Perturbation: p.Perturbation, Seed: run.Seed, Eps: goal.eps, EpsH: goal.epsH, FailureProb: goal.failureProb, Limit: run.Limit}
+	solve := gopeer.LBFGS
 	if route.Library != report.Gonum {
 		library, err := s.peer(ctx, route.Library)
 		if err != nil {
@@ -54,19 +54,18 @@ func (s *Suite) runRoute(ctx context.Context, p *workload.Problem, route peer.Ro
 // verify withdraws a peer's certificate that our own tests refute. The curvature is
 // tested only after a short run, since it would add much to a long one.
 func verify(ctx context.Context, p *workload.Problem, run *report.Run, x []float64, goal tolerances) error {
-	const rounding = 1.01
 	loss, err := p.Evaluate(ctx, x)
 	if err != nil {
 		return err
 	}
 	run.Loss, run.GradNorm = report.Number(loss), report.Number(p.F.Device().Norm(p.Out))
-	refuted := !(float64(run.GradNorm) <= rounding*goal.eps)
+	refuted := !(float64(run.GradNorm) <= verifySlack*goal.eps)
 	if !refuted && run.Seconds < shortRun {
-		certificate, err := neon2.Certify(ctx, p.F, x, neon2.Options{Eps: rounding * goal.eps, EpsH: goal.epsH, Seed: run.Seed})
+		certificate, err := neon2.Certify(ctx, p.F, x, neon2.Options{Eps: verifySlack * goal.eps, EpsH: goal.epsH, Seed: run.Seed})
 		if err != nil {
 			return err
 		}
-		refuted = certificate.LambdaMin < -rounding*goal.epsH
+		refuted = certificate.LambdaMin < -verifySlack*goal.epsH
 	}
 	if refuted {
 		run.Reached, run.Status = false, "refuted"

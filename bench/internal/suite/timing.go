@@ -16,16 +16,16 @@ import (
 // timer repeats a call for at least so many seconds, and returns the seconds of one.
 type timer func(seconds float64) (float64, error)
 
-// contender has a timer, or the reason why not.
-type contender struct {
+// candidate has a timer, or the reason why not.
+type candidate struct {
 	who  string
 	time timer
 	err  error
 }
 
 // onDevice times a call by the device's own clock: events, on a GPU.
-func onDevice(who string, dev *device.Device, call func() error) contender {
-	return contender{who: who, time: inBursts(backend.Of(dev).Time, call)}
+func onDevice(who string, dev *device.Device, call func() error) candidate {
+	return candidate{who: who, time: inBursts(backend.Of(dev).Time, call)}
 }
 
 // inBursts lengthens the burst until it is long enough, so the shorter ones warm it up.
@@ -47,33 +47,33 @@ func inBursts(clock func(func()) (float64, error), call func() error) timer {
 }
 
 // pythonPeers prepares a call in each of the named peers that takes part.
-func (s *Suite) pythonPeers(ctx context.Context, names []string, prepare func(*peer.Peer) error) (field []contender) {
+func (s *Suite) pythonPeers(ctx context.Context, names []string, prepare func(*peer.Peer) error) (candidates []candidate) {
 	for _, name := range names {
 		if s.takesPart(name) {
 			library, err := s.peer(ctx, name)
 			if err == nil {
 				err = prepare(library)
 			}
-			field = append(field, contender{name, library.Time, err})
+			candidates = append(candidates, candidate{name, library.Time, err})
 		}
 	}
-	return field
+	return candidates
 }
 
-// race times the contenders in turn, round after round, so that a change in the
+// interleave times the candidates in turn, round after round, so that a change in the
 // machine's speed touches them all. Only our own failure is an error.
-func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) error {
-	times := make([][]float64, len(field))
-	for range sized(s, 5, 1) {
-		for i := range field {
-			if field[i].err != nil {
+func (s *Suite) interleave(ctx context.Context, c report.Case, candidates ...candidate) error {
+	times := make([][]float64, len(candidates))
+	for range sized(s, rounds, 1) {
+		for i := range candidates {
+			if candidates[i].err != nil {
 				continue
 			}
 			if err := s.settle(ctx); err != nil {
 				return err
 			}
 			var seconds float64
-			seconds, field[i].err = field[i].time(sized(s, 0.06, 0))
+			seconds, candidates[i].err = candidates[i].time(sized(s, roundSeconds, 0))
 			times[i] = append(times[i], seconds)
 		}
 	}
@@ -81,13 +81,13 @@ func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) err
 		return ctx.Err()
 	}
 	var words []string
-	for i, entrant := range field {
-		timing := report.Timing{Case: c, Who: entrant.who}
-		switch err := entrant.err; {
+	for i, timed := range candidates {
+		timing := report.Timing{Case: c, Who: timed.who}
+		switch err := timed.err; {
 		case err == nil:
 			timing.Seconds = times[i]
-			words = append(words, entrant.who+" "+report.Duration(report.Median(times[i])))
-		case entrant.who == report.Ours, entrant.who == report.OneThread:
+			words = append(words, timed.who+" "+report.Duration(report.Median(times[i])))
+		case timed.who == report.Ours, timed.who == report.OneThread:
 			return fmt.Errorf("%s %s: %w", c.Group, c.Name, err)
 		case errors.Is(err, peer.ErrUnsupported):
 			continue
@@ -95,7 +95,7 @@ func (s *Suite) race(ctx context.Context, c report.Case, field ...contender) err
 			timing.Note = advice.Spell(err, s.Spell)
 		default:
 			timing.Note = "failed: " + err.Error()
-			s.note("%s failed on %s %s: %v", entrant.who, c.Group, c.Name, err)
+			s.note("%s failed on %s %s: %v", timed.who, c.Group, c.Name, err)
 		}
 		s.Report.Timings = append(s.Report.Timings, timing)
 	}

@@ -1,6 +1,6 @@
-// Package stock holds the peers that are written in Go: gonum's L-BFGS and
+// Package gopeer holds the peers that are written in Go: gonum's L-BFGS and
 // Gorgonia's tape machine.
-package stock
+package gopeer
 
 import (
 	"context"
@@ -16,6 +16,14 @@ import (
 	"github.com/localmin/localmin/neon2"
 )
 
+// These are the values in peers/routes.py, so that all peers follow one rule.
+const (
+	mostRestarts                      = 3
+	firstEscapeStep, mostEscapeTrials = 0.1, 30
+	// After an escape, descending for so many passes is cheaper than another search.
+	passesBeforeSearch = 20
+)
+
 // LBFGS runs a task with gonum's L-BFGS. gonum has no gradients and no curvature
 // test of its own, so it is lent p's and package neon2.
 func LBFGS(ctx context.Context, p *workload.Problem, task peer.Task) (_ peer.Outcome, err error) {
@@ -29,7 +37,7 @@ func LBFGS(ctx context.Context, p *workload.Problem, task peer.Task) (_ peer.Out
 	defer cancel()
 	random := rand.New(rand.NewPCG(task.Seed, 0))
 	for i := range r.X {
-		r.X[i] += task.Nudge * random.NormFloat64()
+		r.X[i] += task.Perturbation * random.NormFloat64()
 	}
 	if r.Status, err = r.solve(limited); limited.Err() != nil && err != nil {
 		r.Status, err = "budget", ctx.Err()
@@ -93,7 +101,7 @@ func (r *lbfgsRun) descend(ctx context.Context) {
 }
 
 func (r *lbfgsRun) solve(ctx context.Context) (string, error) {
-	for restarts := 0; restarts < 3; {
+	for restarts := 0; restarts < mostRestarts; {
 		if r.descend(ctx); r.err != nil {
 			return "", r.err
 		}
@@ -125,11 +133,11 @@ func (r *lbfgsRun) solve(ctx context.Context) (string, error) {
 // escape goes downhill along direction, doubling the step while the loss falls.
 func (r *lbfgsRun) escape(ctx context.Context, direction []float64) {
 	start, trial, lowest := slices.Clone(r.X), make([]float64, len(r.X)), r.evaluate(ctx, r.X)
-	step, moved := 0.1, false
+	step, moved := firstEscapeStep, false
 	if floats.Dot(r.slope, direction) > 0 {
 		step = -step
 	}
-	for range 30 {
+	for range mostEscapeTrials {
 		if loss := r.evaluate(ctx, floats.AddScaledTo(trial, start, step, direction)); loss < lowest {
 			copy(r.X, trial)
 			lowest, step, moved = loss, 2*step, true
@@ -138,5 +146,5 @@ func (r *lbfgsRun) escape(ctx context.Context, direction []float64) {
 		}
 	}
 	r.Escapes++
-	r.earliest = r.Passes + 20 // descending is cheaper than another search
+	r.earliest = r.Passes + passesBeforeSearch
 }
