@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"runtime"
 	"time"
@@ -71,13 +70,7 @@ func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.Pool.Scripts, err = fs.Sub(scripts, "peers"); err != nil {
-		return err
-	}
-	if s.Pool.Folder, err = os.MkdirTemp("", "localmin-bench"); err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, s.Close(), os.RemoveAll(s.Pool.Folder)) }()
+	defer func() { err = errors.Join(err, s.Close()) }()
 	if err := opts.open(s, fail); err != nil {
 		return err
 	}
@@ -102,7 +95,7 @@ func Run(ctx context.Context, out io.Writer, opts Options) (err error) {
 // open opens the device and starts the report. A report that cannot be saved ends the run through fail.
 func (o Options) open(s *suite.Suite, fail context.CancelCauseFunc) error {
 	description, err := s.Open()
-	if err != nil {
+	if err := cmp.Or(err, s.Pool.Open(scripts)); err != nil {
 		return err
 	}
 	s.Report = &report.Report{Format: 1, Toy: o.Toy, Peers: goPeers(s.Peers), Machine: report.Machine{

@@ -46,11 +46,19 @@ var (
 type Pool struct {
 	// Python is the interpreter, and Device is "cpu" or "cuda:N".
 	Python, Device string
-	Scripts        fs.FS
-	// Folder takes the scripts and the arrays. The caller removes it.
+	// Folder is temporary, and takes the scripts and the arrays.
 	Folder string
 
 	peers map[string]*Peer
+}
+
+// Open makes the Folder, and copies the folder "peers" of scripts to it.
+func (p *Pool) Open(scripts fs.FS) (err error) {
+	p.peers = map[string]*Peer{}
+	if p.Folder, err = os.MkdirTemp("", "localmin-bench"); err != nil {
+		return err
+	}
+	return os.CopyFS(p.Folder, scripts)
 }
 
 // Peer is one library's process.
@@ -68,16 +76,9 @@ type Peer struct {
 
 // Get returns a running peer. Ending ctx ends its process.
 func (p *Pool) Get(ctx context.Context, name string) (*Peer, error) {
-	scripts := filepath.Join(p.Folder, "scripts")
-	if p.peers == nil {
-		if err := os.CopyFS(scripts, p.Scripts); err != nil {
-			return nil, err
-		}
-		p.peers = map[string]*Peer{}
-	}
 	if p.peers[name] == nil {
 		threads := strconv.Itoa(runtime.GOMAXPROCS(0))
-		command := exec.CommandContext(ctx, p.Python, filepath.Join(scripts, "serve.py"), name, "--device", p.Device, "--threads", threads)
+		command := exec.CommandContext(ctx, p.Python, filepath.Join(p.Folder, "peers", "serve.py"), name, "--device", p.Device, "--threads", threads)
 		command.Env = environment(os.Environ(), name, threads)
 		started := &Peer{process: command, folder: p.Folder, loaded: map[string]error{}}
 		started.err = started.start()
@@ -104,8 +105,7 @@ func environment(inherited []string, name, threads string) []string {
 	)
 }
 
-func (p *Peer) start() error {
-	var err error
+func (p *Peer) start() (err error) {
 	if p.requests, err = p.process.StdinPipe(); err != nil {
 		return err
 	}
@@ -170,9 +170,10 @@ func (p *Peer) stop() {
 	}
 }
 
-// Close ends every process.
-func (p *Pool) Close() {
+// Close ends every process, and removes the Folder.
+func (p *Pool) Close() error {
 	for _, peer := range p.peers {
 		peer.stop()
 	}
+	return os.RemoveAll(p.Folder)
 }

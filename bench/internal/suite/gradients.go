@@ -72,9 +72,7 @@ func (s *Suite) operation(ctx context.Context, p *workload.Problem, operation st
 		candidates = append(candidates, s.pythonPeers(ctx, names, func(library *peer.Peer) error { return library.Operation(ctx, p, operation, batch) })...)
 	}
 	if mlp && batch <= largestStored && (operation == report.Gradient || operation == report.Difference) && s.takesPart(report.Gorgonia) {
-		tape, release := onTape(ctx, p, operation, batch)
-		defer release()
-		candidates = append(candidates, tape)
+		candidates = append(candidates, s.onTape(p, operation, batch, call))
 	}
 	return s.interleave(ctx, c, candidates...)
 }
@@ -159,32 +157,28 @@ func converted[To, From float32 | float64](values []From) []To {
 	return result
 }
 
-// onTape is Gorgonia's tape machine, once its gradient has been compared with ours.
-func onTape(ctx context.Context, p *workload.Problem, operation string, size int) (candidate, func()) {
+// onTape is Gorgonia's tape machine, once its result has been compared with that of
+// ourCall, which has taken only its first batch.
+func (s *Suite) onTape(p *workload.Problem, operation string, size int, ourCall func() error) candidate {
 	tape, err := gopeer.NewTape(p, size)
 	if err != nil {
-		return candidate{who: report.Gorgonia, err: err}, func() {}
+		return candidate{who: report.Gorgonia, err: err}
 	}
+	s.opened = append(s.opened, tape)
 	order, next := shuffled(p.F.Samples(), size)
 	x, y, sum := converted[float32](p.HostX), converted[float32](p.HostY), make([]float32, p.F.Dim())
-	var rows []int
 	call := func() error {
 		lo, hi := next()
-		rows = order[lo:hi]
 		clear(sum)
-		if err := tape.AddGradient(sum, 1, x, rows); err != nil || operation == report.Gradient {
+		if err := tape.AddGradient(sum, 1, x, order[lo:hi]); err != nil || operation == report.Gradient {
 			return err
 		}
-		return tape.AddGradient(sum, -1, y, rows)
+		return tape.AddGradient(sum, -1, y, order[lo:hi])
 	}
 	ours := make([]float64, len(sum))
-	if err = errors.Join(call(), call()); operation == report.Gradient {
-		err = errors.Join(err, p.F.Gradient(ctx, p.X, objective.List(rows), p.Out))
-	} else {
-		err = errors.Join(err, p.F.Difference(ctx, p.X, p.Y, objective.List(rows), p.Out))
-	}
-	err = errors.Join(err, p.F.Device().Read(ours, p.Out))
+	// The second batch shows whether the machine kept anything of the first.
+	err = errors.Join(call(), call(), ourCall(), p.F.Device().Read(ours, p.Out))
 	theirs := converted[float64](sum)
 	err = errors.Join(err, p.Agrees("distance from our gradient", floats.Distance(ours, theirs, 2), 0, floats.Norm(ours, 2)))
-	return candidate{report.Gorgonia, inBursts(wallClock, call), err}, func() { tape.Close() }
+	return candidate{report.Gorgonia, inBursts(wallClock, call), err}
 }

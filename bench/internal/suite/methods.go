@@ -8,6 +8,7 @@ import (
 	"github.com/localmin/localmin/baselines"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/neon2"
 	"github.com/localmin/localmin/snvrg"
 )
 
@@ -25,30 +26,27 @@ func MethodNames() []string {
 
 func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
 
-// tolerances are those of a certificate.
-type tolerances struct{ eps, epsH, failureProb float64 }
-
 // runMethod runs one of our methods, and returns the tolerances that it ended with.
-func runMethod(ctx context.Context, p *workload.Problem, run *report.Run, with setting) (tolerances, error) {
+func runMethod(ctx context.Context, p *workload.Problem, run *report.Run, with setting) (goal neon2.Options, err error) {
 	run.Setting = with.String()
 	opts, err := with.apply(p.Options(run.Seed), run.Method, p.F)
 	if err != nil {
-		return tolerances{}, err
+		return goal, err
 	}
 	opts.MaxTime = duration(run.Limit)
 	start := p.Start(run.Seed)
 	if err := p.WarmUp(ctx); err != nil {
-		return tolerances{}, err
+		return goal, err
 	}
 	result, err := snvrg.Minimize(ctx, p.F, start, opts)
 	if result.X == nil || p.F.Device().Err() != nil {
-		return tolerances{}, err
+		return goal, err
 	}
 	run.Status, run.Reached = string(result.Status), workload.Stopped(result, opts)
 	run.Seconds, run.Passes, run.Escapes = result.Elapsed.Seconds(), result.Passes, result.Escapes
 	run.Loss, run.GradNorm = report.Number(result.Loss), report.Number(result.GradNorm)
 	run.Eps, run.EpsH = report.Number(result.Eps), report.Number(result.EpsH)
-	return tolerances{result.Eps, result.EpsH, result.FailureProb}, score(ctx, p, run, result.X)
+	return neon2.Options{Eps: result.Eps, EpsH: result.EpsH, FailureProb: result.FailureProb}, score(ctx, p, run, result.X)
 }
 
 // score withdraws the success of a run whose point is not the known answer.

@@ -84,11 +84,3 @@ func flatSchedule(f objective.Objective, batch int) (snvrg.Schedule, error) {
 	}
 	return snvrg.ScheduleFor(run, 1), nil
 }
-
-func automaticBatch(f objective.Objective) (int, error) {
-	flat, err := flatSchedule(f, 0)
-	if err != nil {
-		return 0, err
-	}
-	return flat.Batches[1], nil
-}

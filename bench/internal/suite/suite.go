@@ -60,7 +60,7 @@ func (s *Suite) Open() (description string, err error) {
 
 // Close ends the peers, and frees the problems and the devices.
 func (s *Suite) Close() (err error) {
-	s.Pool.Close()
+	err = s.Pool.Close()
 	for _, c := range slices.Backward(s.opened) {
 		err = errors.Join(err, c.Close())
 	}

@@ -24,59 +24,50 @@ type search struct {
 	// usual holds each parameter's first value, or zero if the method lacks it.
 	usual   setting
 	samples int
+	// err is the first failure, after which nothing more is tried.
+	err error
 }
 
 // best returns the winning trial, which is the automatic setting unless one beats it.
 func (s search) best() (trial, error) {
-	best, err := s.attempt(setting{})
-	if err == nil && s.usual.batch > 0 {
-		best, err = s.along(best, func(at setting, factor float64) setting {
+	best := s.attempt(setting{})
+	if s.usual.batch > 0 {
+		best = s.along(best, func(at *setting, factor float64) {
 			at.batch = min(max(int(factor*float64(at.or(s.usual).batch)), 1), s.samples)
-			return at
 		})
 	}
-	if err == nil && s.usual.passes > 0 {
-		best, err = s.along(best, func(at setting, factor float64) setting {
-			at.passes = factor * at.or(s.usual).passes
-			return at
-		})
+	if s.usual.passes > 0 {
+		best = s.along(best, func(at *setting, factor float64) { at.passes = factor * at.or(s.usual).passes })
 	}
-	if err != nil || s.usual.step == 0 {
-		return best, err
+	if s.usual.step > 0 {
+		// A fixed step has no automatic value to start from, so the best one meets the winner last.
+		first := s.attempt(setting{best.batch, best.passes, s.usual.step})
+		if fixed := s.along(first, func(at *setting, factor float64) { at.step *= factor }); s.beats(fixed.Run, best.Run) {
+			best = fixed
+		}
 	}
-
-	// A fixed step has no automatic value to start from, so the best one meets the winner last.
-	fixed, err := s.attempt(setting{best.batch, best.passes, s.usual.step})
-	if err == nil {
-		fixed, err = s.along(fixed, func(at setting, factor float64) setting {
-			at.step *= factor
-			return at
-		})
-	}
-	if s.beats(fixed.Run, best.Run) {
-		best = fixed
-	}
-	return best, err
+	return best, s.err
 }
 
-func (s search) attempt(at setting) (trial, error) {
-	run, err := s.try(at)
-	return trial{at, run}, err
+func (s *search) attempt(at setting) trial {
+	var run report.Run
+	if s.err == nil {
+		run, s.err = s.try(at)
+	}
+	return trial{at, run}
 }
 
 // along scales one parameter down while that helps, or else up.
-func (s search) along(from trial, scale func(setting, float64) setting) (trial, error) {
+func (s *search) along(from trial, scale func(*setting, float64)) trial {
 	best := from
 	for _, factor := range []float64{1.0 / searchFactor, searchFactor} {
 		for range mostMoves {
-			at := scale(best.setting, factor)
+			at := best.setting
+			scale(&at, factor)
 			if at == best.setting {
 				break
 			}
-			next, err := s.attempt(at)
-			if err != nil {
-				return best, err
-			}
+			next := s.attempt(at)
 			if !s.beats(next.Run, best.Run) {
 				break
 			}
@@ -86,7 +77,7 @@ func (s search) along(from trial, scale func(setting, float64) setting) (trial, 
 			break
 		}
 	}
-	return best, nil
+	return best
 }
 
 // soonerOrLower ranks runs to a certificate, with a margin for the noise in a time.
@@ -164,10 +155,11 @@ func (c *comparison) tune(ctx context.Context, e *solver) (err error) {
 // usualSetting returns the values that a search starts from.
 func usualSetting(ctx context.Context, p *workload.Problem, method string) (usual setting, err error) {
 	if method != "gd" && method != "pgd" {
-		if usual.batch, err = automaticBatch(p.F); err != nil {
+		flat, err := flatSchedule(p.F, 0)
+		if err != nil {
 			return usual, err
 		}
-		usual.passes = 1
+		usual.batch, usual.passes = flat.Batches[1], 1
 	}
 	switch {
 	case slices.Contains(depths, method): // A fixed step would turn their preconditioner off.

@@ -12,6 +12,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
+	"github.com/localmin/localmin/neon2"
 )
 
 // Workloads runs the methods and the peers to each workload's stop. Under a
@@ -29,7 +30,7 @@ func (s *Suite) Workloads(ctx context.Context) error {
 			end = time.Now().Add(duration(time.Until(end).Seconds() * w.Weight / weights))
 		}
 		err := s.withProblem(w.Name, func(p *workload.Problem) error {
-			c := &comparison{Suite: s, problem: p, end: end, goals: map[uint64]tolerances{}, bestPeer: math.Inf(1)}
+			c := &comparison{Suite: s, problem: p, end: end, goals: map[uint64]neon2.Options{}, bestPeer: math.Inf(1)}
 			return c.run(ctx)
 		})
 		if err != nil {
@@ -45,7 +46,7 @@ type comparison struct {
 	problem *workload.Problem
 	end     time.Time
 	// goals holds, for each seed, the tolerances that the peers must meet.
-	goals map[uint64]tolerances
+	goals map[uint64]neon2.Options
 	// bestPeer is the least time of a Python peer on the first seed.
 	bestPeer float64
 	// defaultSeconds is the default method's latest time.
@@ -81,10 +82,8 @@ func (c *comparison) run(ctx context.Context) error {
 			others = append(others, e)
 		}
 	}
-	if len(defaultAndPeers) > 0 {
-		for _, route := range c.routes(c.problem) {
-			defaultAndPeers = append(defaultAndPeers, &solver{who: route.Library, method: route.String(), route: route})
-		}
+	if len(defaultAndPeers) > 0 && c.problem.Passes == 0 { // Peers only run to a certificate.
+		defaultAndPeers = append(defaultAndPeers, c.peerSolvers(c.problem)...)
 	}
 	defaultAndPeers, err := c.firstSeed(ctx, defaultAndPeers, c.limit())
 	if err != nil {
@@ -187,7 +186,7 @@ func (c *comparison) attempt(ctx context.Context, e *solver, seed uint64, limit 
 	}
 	run = report.Run{Workload: c.problem.Name, Who: e.who, Method: e.method, Seed: seed, Limit: max(limit, leastLimit)}
 	if e.who == report.Ours {
-		var goal tolerances
+		var goal neon2.Options
 		if goal, err = runMethod(ctx, c.problem, &run, e.setting); e.method == report.DefaultMethod {
 			c.goals[seed], c.defaultSeconds = goal, run.Seconds
 		}
