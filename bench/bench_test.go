@@ -121,6 +121,14 @@ func TestACancelledRunKeepsItsResults(t *testing.T) {
 	}
 }
 
+func TestAReportThatCannotBeSavedEndsTheRun(t *testing.T) {
+	folder := t.TempDir()
+	r, err := toy(t.Context(), t, Options{Parts: []string{"workloads"}, Folder: folder, Progress: func(string) { os.RemoveAll(folder) }})
+	if err == nil || errors.Is(err, context.Canceled) || !strings.Contains(err.Error(), "cannot write") || len(r.Runs) != 1 {
+		t.Errorf("got %v with %d runs", err, len(r.Runs))
+	}
+}
+
 func TestBadOptionsAreNamed(t *testing.T) {
 	for want, opts := range map[string]Options{
 		`part "kernel"`:     {Parts: []string{"kernel"}},
