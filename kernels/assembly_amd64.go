@@ -44,44 +44,120 @@ func bindAVX512F32(s *set[float32]) {
 	s.CopyRows = copyRowsAVX512F32
 	s.AddMatrix = addMatrixAVX512F32
 	s.GatherRows = gatherRowsAVX512F32
-	s.tiles[1][1] = tile1x1AVX512F32
-	s.tiles[1][2] = tile2x1AVX512F32
-	s.tiles[1][4] = tile4x1AVX512F32
-	s.tiles[1][6] = tile6x1AVX512F32
-	s.tiles[1][8] = tile8x1AVX512F32
-	s.tiles[1][12] = tile12x1AVX512F32
-	s.tiles[2][1] = tile1x2AVX512F32
-	s.tiles[2][2] = tile2x2AVX512F32
-	s.tiles[2][4] = tile4x2AVX512F32
-	s.tiles[2][6] = tile6x2AVX512F32
-	s.tiles[2][8] = tile8x2AVX512F32
-	s.tiles[2][12] = tile12x2AVX512F32
-	s.tiles[3][1] = tile1x3AVX512F32
-	s.tiles[3][2] = tile2x3AVX512F32
-	s.tiles[3][4] = tile4x3AVX512F32
-	s.tiles[3][6] = tile6x3AVX512F32
-	s.tiles[3][8] = tile8x3AVX512F32
-	s.tiles[4][1] = tile1x4AVX512F32
-	s.tiles[4][2] = tile2x4AVX512F32
-	s.tiles[4][3] = tile3x4AVX512F32
-	s.tiles[4][4] = tile4x4AVX512F32
-	s.tiles[4][5] = tile5x4AVX512F32
-	s.tiles[4][6] = tile6x4AVX512F32
-	s.dots[1][1] = dots1x1AVX512F32
-	s.dots[1][2] = dots2x1AVX512F32
-	s.dots[1][4] = dots4x1AVX512F32
-	s.dots[2][1] = dots1x2AVX512F32
-	s.dots[2][2] = dots2x2AVX512F32
-	s.dots[2][4] = dots4x2AVX512F32
-	s.dots[3][1] = dots1x3AVX512F32
-	s.dots[3][2] = dots2x3AVX512F32
-	s.dots[3][4] = dots4x3AVX512F32
-	s.dots[4][1] = dots1x4AVX512F32
-	s.dots[4][2] = dots2x4AVX512F32
-	s.dots[4][4] = dots4x4AVX512F32
-	s.dots[5][1] = dots1x5AVX512F32
-	s.dots[5][2] = dots2x5AVX512F32
-	s.dots[5][4] = dots4x5AVX512F32
+	s.tiles[1][1] = func(t tile[float32]) {
+		tile1x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][2] = func(t tile[float32]) {
+		tile2x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][4] = func(t tile[float32]) {
+		tile4x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][6] = func(t tile[float32]) {
+		tile6x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][8] = func(t tile[float32]) {
+		tile8x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][12] = func(t tile[float32]) {
+		tile12x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][1] = func(t tile[float32]) {
+		tile1x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][2] = func(t tile[float32]) {
+		tile2x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][4] = func(t tile[float32]) {
+		tile4x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][6] = func(t tile[float32]) {
+		tile6x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][8] = func(t tile[float32]) {
+		tile8x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][12] = func(t tile[float32]) {
+		tile12x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][1] = func(t tile[float32]) {
+		tile1x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][2] = func(t tile[float32]) {
+		tile2x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][4] = func(t tile[float32]) {
+		tile4x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][6] = func(t tile[float32]) {
+		tile6x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][8] = func(t tile[float32]) {
+		tile8x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][1] = func(t tile[float32]) {
+		tile1x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][2] = func(t tile[float32]) {
+		tile2x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][3] = func(t tile[float32]) {
+		tile3x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][4] = func(t tile[float32]) {
+		tile4x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][5] = func(t tile[float32]) {
+		tile5x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][6] = func(t tile[float32]) {
+		tile6x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][1] = func(t dotBlock[float32]) {
+		dots1x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][2] = func(t dotBlock[float32]) {
+		dots2x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][4] = func(t dotBlock[float32]) {
+		dots4x1AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][1] = func(t dotBlock[float32]) {
+		dots1x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][2] = func(t dotBlock[float32]) {
+		dots2x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][4] = func(t dotBlock[float32]) {
+		dots4x2AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][1] = func(t dotBlock[float32]) {
+		dots1x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][2] = func(t dotBlock[float32]) {
+		dots2x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][4] = func(t dotBlock[float32]) {
+		dots4x3AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][1] = func(t dotBlock[float32]) {
+		dots1x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][2] = func(t dotBlock[float32]) {
+		dots2x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][4] = func(t dotBlock[float32]) {
+		dots4x4AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][1] = func(t dotBlock[float32]) {
+		dots1x5AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][2] = func(t dotBlock[float32]) {
+		dots2x5AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][4] = func(t dotBlock[float32]) {
+		dots4x5AVX512F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
 	s.pool2x2 = pool2x2AVX512F32
 	s.unpool2x2 = unpool2x2AVX512F32
 	s.multiplyAdds = multiplyAddsAVX512F32
@@ -359,44 +435,120 @@ func bindAVX512F64(s *set[float64]) {
 	s.CopyRows = copyRowsAVX512F64
 	s.AddMatrix = addMatrixAVX512F64
 	s.GatherRows = gatherRowsAVX512F64
-	s.tiles[1][1] = tile1x1AVX512F64
-	s.tiles[1][2] = tile2x1AVX512F64
-	s.tiles[1][4] = tile4x1AVX512F64
-	s.tiles[1][6] = tile6x1AVX512F64
-	s.tiles[1][8] = tile8x1AVX512F64
-	s.tiles[1][12] = tile12x1AVX512F64
-	s.tiles[2][1] = tile1x2AVX512F64
-	s.tiles[2][2] = tile2x2AVX512F64
-	s.tiles[2][4] = tile4x2AVX512F64
-	s.tiles[2][6] = tile6x2AVX512F64
-	s.tiles[2][8] = tile8x2AVX512F64
-	s.tiles[2][12] = tile12x2AVX512F64
-	s.tiles[3][1] = tile1x3AVX512F64
-	s.tiles[3][2] = tile2x3AVX512F64
-	s.tiles[3][4] = tile4x3AVX512F64
-	s.tiles[3][6] = tile6x3AVX512F64
-	s.tiles[3][8] = tile8x3AVX512F64
-	s.tiles[4][1] = tile1x4AVX512F64
-	s.tiles[4][2] = tile2x4AVX512F64
-	s.tiles[4][3] = tile3x4AVX512F64
-	s.tiles[4][4] = tile4x4AVX512F64
-	s.tiles[4][5] = tile5x4AVX512F64
-	s.tiles[4][6] = tile6x4AVX512F64
-	s.dots[1][1] = dots1x1AVX512F64
-	s.dots[1][2] = dots2x1AVX512F64
-	s.dots[1][4] = dots4x1AVX512F64
-	s.dots[2][1] = dots1x2AVX512F64
-	s.dots[2][2] = dots2x2AVX512F64
-	s.dots[2][4] = dots4x2AVX512F64
-	s.dots[3][1] = dots1x3AVX512F64
-	s.dots[3][2] = dots2x3AVX512F64
-	s.dots[3][4] = dots4x3AVX512F64
-	s.dots[4][1] = dots1x4AVX512F64
-	s.dots[4][2] = dots2x4AVX512F64
-	s.dots[4][4] = dots4x4AVX512F64
-	s.dots[5][1] = dots1x5AVX512F64
-	s.dots[5][2] = dots2x5AVX512F64
-	s.dots[5][4] = dots4x5AVX512F64
+	s.tiles[1][1] = func(t tile[float64]) {
+		tile1x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][2] = func(t tile[float64]) {
+		tile2x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][4] = func(t tile[float64]) {
+		tile4x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][6] = func(t tile[float64]) {
+		tile6x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][8] = func(t tile[float64]) {
+		tile8x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][12] = func(t tile[float64]) {
+		tile12x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][1] = func(t tile[float64]) {
+		tile1x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][2] = func(t tile[float64]) {
+		tile2x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][4] = func(t tile[float64]) {
+		tile4x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][6] = func(t tile[float64]) {
+		tile6x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][8] = func(t tile[float64]) {
+		tile8x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][12] = func(t tile[float64]) {
+		tile12x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][1] = func(t tile[float64]) {
+		tile1x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][2] = func(t tile[float64]) {
+		tile2x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][4] = func(t tile[float64]) {
+		tile4x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][6] = func(t tile[float64]) {
+		tile6x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[3][8] = func(t tile[float64]) {
+		tile8x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][1] = func(t tile[float64]) {
+		tile1x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][2] = func(t tile[float64]) {
+		tile2x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][3] = func(t tile[float64]) {
+		tile3x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][4] = func(t tile[float64]) {
+		tile4x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][5] = func(t tile[float64]) {
+		tile5x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[4][6] = func(t tile[float64]) {
+		tile6x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][1] = func(t dotBlock[float64]) {
+		dots1x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][2] = func(t dotBlock[float64]) {
+		dots2x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][4] = func(t dotBlock[float64]) {
+		dots4x1AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][1] = func(t dotBlock[float64]) {
+		dots1x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][2] = func(t dotBlock[float64]) {
+		dots2x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][4] = func(t dotBlock[float64]) {
+		dots4x2AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][1] = func(t dotBlock[float64]) {
+		dots1x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][2] = func(t dotBlock[float64]) {
+		dots2x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[3][4] = func(t dotBlock[float64]) {
+		dots4x3AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][1] = func(t dotBlock[float64]) {
+		dots1x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][2] = func(t dotBlock[float64]) {
+		dots2x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[4][4] = func(t dotBlock[float64]) {
+		dots4x4AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][1] = func(t dotBlock[float64]) {
+		dots1x5AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][2] = func(t dotBlock[float64]) {
+		dots2x5AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[5][4] = func(t dotBlock[float64]) {
+		dots4x5AVX512F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
 	s.pool2x2 = pool2x2AVX512F64
 	s.unpool2x2 = unpool2x2AVX512F64
 	s.multiplyAdds = multiplyAddsAVX512F64
@@ -674,31 +826,81 @@ func bindAVX2F32(s *set[float32]) {
 	s.CopyRows = copyRowsAVX2F32
 	s.AddMatrix = addMatrixAVX2F32
 	s.GatherRows = gatherRowsAVX2F32
-	s.tiles[1][1] = tile1x1AVX2F32
-	s.tiles[1][2] = tile2x1AVX2F32
-	s.tiles[1][4] = tile4x1AVX2F32
-	s.tiles[1][6] = tile6x1AVX2F32
-	s.tiles[1][8] = tile8x1AVX2F32
-	s.tiles[1][12] = tile12x1AVX2F32
-	s.tiles[2][1] = tile1x2AVX2F32
-	s.tiles[2][2] = tile2x2AVX2F32
-	s.tiles[2][3] = tile3x2AVX2F32
-	s.tiles[2][4] = tile4x2AVX2F32
-	s.tiles[2][5] = tile5x2AVX2F32
-	s.tiles[2][6] = tile6x2AVX2F32
-	s.wideRow = tile1x6AVX2F32
-	s.bands[0][0] = bandCopyByCopyAVX2F32
-	s.bands[0][1] = bandCopyByCopyingAVX2F32
-	s.bands[1][0] = bandCopyingByCopyAVX2F32
-	s.bands[1][1] = bandCopyingByCopyingAVX2F32
-	s.bands[2][0] = bandRowsByCopyAVX2F32
-	s.bands[2][1] = bandRowsByCopyingAVX2F32
-	s.dots[1][1] = dots1x1AVX2F32
-	s.dots[1][2] = dots2x1AVX2F32
-	s.dots[1][4] = dots4x1AVX2F32
-	s.dots[2][1] = dots1x2AVX2F32
-	s.dots[2][2] = dots2x2AVX2F32
-	s.dots[2][4] = dots4x2AVX2F32
+	s.tiles[1][1] = func(t tile[float32]) {
+		tile1x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][2] = func(t tile[float32]) {
+		tile2x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][4] = func(t tile[float32]) {
+		tile4x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][6] = func(t tile[float32]) {
+		tile6x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][8] = func(t tile[float32]) {
+		tile8x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][12] = func(t tile[float32]) {
+		tile12x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][1] = func(t tile[float32]) {
+		tile1x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][2] = func(t tile[float32]) {
+		tile2x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][3] = func(t tile[float32]) {
+		tile3x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][4] = func(t tile[float32]) {
+		tile4x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][5] = func(t tile[float32]) {
+		tile5x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][6] = func(t tile[float32]) {
+		tile6x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.wideRow = func(t tile[float32]) {
+		tile1x6AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.bands[0][0] = func(t band[float32]) {
+		bandCopyByCopyAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[0][1] = func(t band[float32]) {
+		bandCopyByCopyingAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[1][0] = func(t band[float32]) {
+		bandCopyingByCopyAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[1][1] = func(t band[float32]) {
+		bandCopyingByCopyingAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[2][0] = func(t band[float32]) {
+		bandRowsByCopyAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[2][1] = func(t band[float32]) {
+		bandRowsByCopyingAVX2F32(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.dots[1][1] = func(t dotBlock[float32]) {
+		dots1x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][2] = func(t dotBlock[float32]) {
+		dots2x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][4] = func(t dotBlock[float32]) {
+		dots4x1AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][1] = func(t dotBlock[float32]) {
+		dots1x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][2] = func(t dotBlock[float32]) {
+		dots2x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][4] = func(t dotBlock[float32]) {
+		dots4x2AVX2F32(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
 	s.pool2x2 = pool2x2AVX2F32
 	s.unpool2x2 = unpool2x2AVX2F32
 	s.multiplyAdds = multiplyAddsAVX2F32
@@ -965,31 +1167,81 @@ func bindAVX2F64(s *set[float64]) {
 	s.CopyRows = copyRowsAVX2F64
 	s.AddMatrix = addMatrixAVX2F64
 	s.GatherRows = gatherRowsAVX2F64
-	s.tiles[1][1] = tile1x1AVX2F64
-	s.tiles[1][2] = tile2x1AVX2F64
-	s.tiles[1][4] = tile4x1AVX2F64
-	s.tiles[1][6] = tile6x1AVX2F64
-	s.tiles[1][8] = tile8x1AVX2F64
-	s.tiles[1][12] = tile12x1AVX2F64
-	s.tiles[2][1] = tile1x2AVX2F64
-	s.tiles[2][2] = tile2x2AVX2F64
-	s.tiles[2][3] = tile3x2AVX2F64
-	s.tiles[2][4] = tile4x2AVX2F64
-	s.tiles[2][5] = tile5x2AVX2F64
-	s.tiles[2][6] = tile6x2AVX2F64
-	s.wideRow = tile1x6AVX2F64
-	s.bands[0][0] = bandCopyByCopyAVX2F64
-	s.bands[0][1] = bandCopyByCopyingAVX2F64
-	s.bands[1][0] = bandCopyingByCopyAVX2F64
-	s.bands[1][1] = bandCopyingByCopyingAVX2F64
-	s.bands[2][0] = bandRowsByCopyAVX2F64
-	s.bands[2][1] = bandRowsByCopyingAVX2F64
-	s.dots[1][1] = dots1x1AVX2F64
-	s.dots[1][2] = dots2x1AVX2F64
-	s.dots[1][4] = dots4x1AVX2F64
-	s.dots[2][1] = dots1x2AVX2F64
-	s.dots[2][2] = dots2x2AVX2F64
-	s.dots[2][4] = dots4x2AVX2F64
+	s.tiles[1][1] = func(t tile[float64]) {
+		tile1x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][2] = func(t tile[float64]) {
+		tile2x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][4] = func(t tile[float64]) {
+		tile4x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][6] = func(t tile[float64]) {
+		tile6x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][8] = func(t tile[float64]) {
+		tile8x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[1][12] = func(t tile[float64]) {
+		tile12x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][1] = func(t tile[float64]) {
+		tile1x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][2] = func(t tile[float64]) {
+		tile2x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][3] = func(t tile[float64]) {
+		tile3x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][4] = func(t tile[float64]) {
+		tile4x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][5] = func(t tile[float64]) {
+		tile5x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.tiles[2][6] = func(t tile[float64]) {
+		tile6x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.wideRow = func(t tile[float64]) {
+		tile1x6AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.aCol, t.bRow, t.cRow, t.lastLanes, t.repeats, t.aNext, t.bNext, t.cNext, t.ahead, t.aheadStep, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.bands[0][0] = func(t band[float64]) {
+		bandCopyByCopyAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[0][1] = func(t band[float64]) {
+		bandCopyByCopyingAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[1][0] = func(t band[float64]) {
+		bandCopyingByCopyAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[1][1] = func(t band[float64]) {
+		bandCopyingByCopyingAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[2][0] = func(t band[float64]) {
+		bandRowsByCopyAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.bands[2][1] = func(t band[float64]) {
+		bandRowsByCopyingAVX2F64(t.a, t.b, t.c, t.packedA, t.packedB, t.depth, t.aStride, t.bRow, t.cRow, t.repeats, t.ahead, t.aheadStep, t.aheadNext, t.alpha, t.beta)
+	}
+	s.dots[1][1] = func(t dotBlock[float64]) {
+		dots1x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][2] = func(t dotBlock[float64]) {
+		dots2x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[1][4] = func(t dotBlock[float64]) {
+		dots4x1AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][1] = func(t dotBlock[float64]) {
+		dots1x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][2] = func(t dotBlock[float64]) {
+		dots2x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
+	s.dots[2][4] = func(t dotBlock[float64]) {
+		dots4x2AVX2F64(t.a, t.b, t.c, t.depth, t.aRow, t.bCol, t.cRow, t.cCol, t.repeats, t.aNext, t.bNext, t.cNext, t.terms, t.aSkip, t.bSkip, t.alpha, t.beta)
+	}
 	s.pool2x2 = pool2x2AVX2F64
 	s.unpool2x2 = unpool2x2AVX2F64
 	s.multiplyAdds = multiplyAddsAVX2F64

@@ -60,18 +60,25 @@ func (w *multiplier[T]) multiply(p kernel.Product[T]) {
 	}
 }
 
-// MultiplyBatch repeats tiny products inside the kernels.
+// MultiplyBatch repeats tiny products inside the kernels, a stretch of the batch at a time.
 func (w *multiplier[T]) MultiplyBatch(product kernel.Product[T], batch kernel.Batch) {
 	p := normalised(product)
 	tiny := batch.Count >= 4 && p.M*p.N*p.K <= 4096
-	switch {
-	case tiny && p.A.Col == 1 && p.B.Row == 1 && (p.B.Col != 1 || p.N == 1 && p.K > 1):
-		w.batchedDots(&p, batch)
-	case tiny && p.B.Col == 1 && p.K <= tileDepth:
-		w.batchedTiles(&p, batch)
-	default:
-		for i := range batch.Count {
-			p.A.Data, p.B.Data, p.C.Data = product.A.Data[i*batch.A:], product.B.Data[i*batch.B:], product.C.Data[i*batch.C:]
+	dots := tiny && p.A.Col == 1 && p.B.Row == 1 && (p.B.Col != 1 || p.N == 1 && p.K > 1)
+	tiles := tiny && p.B.Col == 1 && p.K <= tileDepth
+	stretch := 1
+	if dots || tiles {
+		stretch = max(1, 4096/(p.M*p.K+p.K*p.N+p.M*p.N))
+	}
+	for i, part := 0, batch; i < batch.Count; i += stretch {
+		p.A.Data, p.B.Data, p.C.Data = product.A.Data[i*batch.A:], product.B.Data[i*batch.B:], product.C.Data[i*batch.C:]
+		part.Count = min(stretch, batch.Count-i)
+		switch {
+		case dots:
+			w.SumDots(p, part, kernel.Terms{Count: 1})
+		case tiles:
+			w.batchedTiles(&p, part)
+		default:
 			w.multiply(p)
 		}
 	}

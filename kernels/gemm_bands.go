@@ -2,12 +2,18 @@ package kernels
 
 import "github.com/localmin/localmin/internal/kernel"
 
-// bandKernel is a tileKernel of bandRows rows that repeats along whole panels of B.
-// Packed operands let it take bandSteps steps at a time with constant offsets, which
-// AVX2's short vectors need to keep the multipliers busy on a shared core. For every
-// turn of its loop it prefetches a[ahead], and adds aheadStep; each repeat starts
-// aheadNext further on. aStride is whichever stride of A is not 1.
-type bandKernel[T float] func(a, b, c, packedA, packedB *T, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta T)
+// band is a tile of bandRows rows that repeats along whole panels of B. Packed operands
+// let its kernel take bandSteps steps at a time with constant offsets, which AVX2's
+// short vectors need to keep the multipliers busy on a shared core.
+type band[T float] struct {
+	a, b, c, packedA, packedB *T
+	// aStride is whichever stride of A is not 1.
+	depth, aStride, bRow, cRow, repeats int
+	alpha, beta                         T
+	// Each turn of the loop prefetches a[ahead], and adds aheadStep. Each repeat starts
+	// aheadNext further on.
+	ahead, aheadStep, aheadNext int
+}
 
 // Where a bandKernel finds an operand.
 const (
@@ -52,10 +58,14 @@ func (w *multiplier[T]) sweepBands(p kernel.Product[T]) {
 	if p.B.Col != 1 {
 		b, readB = w.packPanels(p.B, p.K, p.N), fromCopy
 	}
-	packedA := &w.packedA.Take(bandRows * p.K)[0]
-	run := func(readA, row, panel, repeats, aStride, ahead, aheadStep, aheadNext int) {
-		w.bands[readA][readB](&p.A.Data[row*p.A.Row], &p.B.Data[panel*width*p.B.Col], &p.C.Data[row*p.C.Row+panel*width], packedA, &b.data[panel*b.next],
-			p.K, aStride, p.B.Row, p.C.Row, repeats, ahead, aheadStep, aheadNext, p.Alpha, p.Beta)
+	t := band[T]{packedA: &w.packedA.Take(bandRows * p.K)[0], depth: p.K, aStride: p.A.Col, bRow: p.B.Row, cRow: p.C.Row, alpha: p.Alpha, beta: p.Beta}
+	if p.A.Col == 1 {
+		t.aStride = p.A.Row
+	}
+	run := func(readA, row, panel, repeats int) {
+		t.a, t.b, t.c = &p.A.Data[row*p.A.Row], &p.B.Data[panel*width*p.B.Col], &p.C.Data[row*p.C.Row+panel*width]
+		t.packedB, t.repeats = &b.data[panel*b.next], repeats
+		w.bands[readA][readB](t)
 	}
 	// The repeats share the prefetching of the next band: a stretch each, or a row each if its rows lie apart.
 	step, next := bandSteps, p.A.Row
@@ -65,12 +75,15 @@ func (w *multiplier[T]) sweepBands(p kernel.Product[T]) {
 	row := 0
 	for ; row+bandRows <= p.M; row, readB = row+bandRows, fromCopy {
 		if p.A.Col == 1 {
-			run(fromRows, row, 0, count, p.A.Row, bandRows*p.A.Row, step, next)
+			t.ahead, t.aheadStep, t.aheadNext = bandRows*p.A.Row, step, next
+			run(fromRows, row, 0, count)
 			continue
 		}
-		run(copying, row, 0, 1, p.A.Col, 0, 0, 0)
+		t.ahead, t.aheadStep, t.aheadNext = 0, 0, 0
+		run(copying, row, 0, 1)
 		if count > 1 {
-			run(fromCopy, row, 1, count-1, p.A.Col, aheadBytes/kernel.SizeOf[T](), bandSteps*p.A.Col, p.A.Col)
+			t.ahead, t.aheadStep, t.aheadNext = aheadBytes/kernel.SizeOf[T](), bandSteps*p.A.Col, p.A.Col
+			run(fromCopy, row, 1, count-1)
 		}
 	}
 	if row < p.M {

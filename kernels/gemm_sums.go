@@ -13,18 +13,18 @@ func (s *set[T]) SumTiles(p kernel.Product[T], terms kernel.Terms) {
 }
 
 func (s *set[T]) SumDots(p kernel.Product[T], batch kernel.Batch, terms kernel.Terms) {
-	beta := p.Beta
+	d := dotBlock[T]{repeats: batch.Count, aNext: batch.A, bNext: batch.B, cNext: batch.C, terms: terms.Count}
 	for k, longest := 0, tileDepth*s.lanes; k < p.K; k += longest {
-		depth := min(longest, p.K-k)
-		length := roundUp(depth, s.lanes)
+		d.depth = min(longest, p.K-k)
+		length := roundUp(d.depth, s.lanes)
+		d.aSkip, d.bSkip = terms.A-length, terms.B-length
 		for i, rows := 0, 0; i < p.M; i += rows {
 			rows = dotHeight(p.M - i)
 			for j := 0; j < p.N; j += s.dotCols {
-				s.dots[min(s.dotCols, p.N-j)][rows](&p.A.Data[i*p.A.Row+k], &p.B.Data[j*p.B.Col+k], &p.C.Data[i*p.C.Row+j*p.C.Col],
-					depth, p.A.Row, p.B.Col, p.C.Row, p.C.Col, batch.Count, batch.A, batch.B, batch.C,
-					terms.Count, terms.A-length, terms.B-length, p.Alpha, beta)
+				d.aim(&p, i, j, k)
+				s.dots[min(s.dotCols, p.N-j)][rows](d)
 			}
 		}
-		beta = 1
+		p.Beta = 1
 	}
 }

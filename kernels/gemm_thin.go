@@ -2,28 +2,35 @@ package kernels
 
 import "github.com/localmin/localmin/internal/kernel"
 
+// aim points d at element (i, j) of C, and at the part of its sum that starts at step k.
+func (d *dotBlock[T]) aim(p *kernel.Product[T], i, j, k int) {
+	d.a, d.b, d.c = &p.A.Data[i*p.A.Row+k], &p.B.Data[j*p.B.Col+k], &p.C.Data[i*p.C.Row+j*p.C.Col]
+	d.aRow, d.bCol, d.cRow, d.cCol, d.alpha, d.beta = p.A.Row, p.B.Col, p.C.Row, p.C.Col, p.Alpha, p.Beta
+}
+
 // byDots takes inner products of the rows of A with the columns of B, both contiguous.
 func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
 	p := *product
 	if p.N > p.M { // the larger operand streams past the smaller
 		p = transposed(p)
 	}
-	const band = 12 * maxDotRows // rows of A that stay cached from one group of columns to the next
+	const cached = 12 * maxDotRows // rows of A that stay cached from one group of columns to the next
 	depth, group := evenBlock(p.K, tileDepth*w.lanes), evenBlock(p.N, w.dotCols)
 	height := p.M
 	if p.N > group {
-		height = max(maxDotRows, min(band, 16<<10/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
+		height = max(maxDotRows, min(cached, 16<<10/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
 	}
 	for k := 0; k < p.K; k += depth {
+		d := dotBlock[T]{depth: min(depth, p.K-k)}
 		for top := 0; top < p.M; top += height {
 			bottom := min(top+height, p.M)
 			for j := 0; j < p.N; j += group {
 				for i := top; i < bottom; {
 					rows := dotHeight(bottom - i)
-					repeats := (bottom - i) / rows
-					w.dots[min(group, p.N-j)][rows](&p.A.Data[i*p.A.Row+k], &p.B.Data[j*p.B.Col+k], &p.C.Data[i*p.C.Row+j*p.C.Col],
-						min(depth, p.K-k), p.A.Row, p.B.Col, p.C.Row, p.C.Col, repeats, rows*p.A.Row, 0, rows*p.C.Row, 1, 0, 0, p.Alpha, p.Beta)
-					i += rows * repeats
+					d.aim(&p, i, j, k)
+					d.repeats, d.aNext, d.cNext = (bottom-i)/rows, rows*p.A.Row, rows*p.C.Row
+					w.dots[min(group, p.N-j)][rows](d)
+					i += rows * d.repeats
 				}
 			}
 		}
@@ -32,15 +39,6 @@ func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
 }
 
 func dotHeight(rows int) int { return [...]int{1: 1, 2, 2, 4}[min(rows, maxDotRows)] }
-
-// batchedDots is batchedTiles for inner products.
-func (w *multiplier[T]) batchedDots(p *kernel.Product[T], batch kernel.Batch) {
-	for first, stretch := 0, batchStretch(p); first < batch.Count; first += stretch {
-		part := *p
-		part.A.Data, part.B.Data, part.C.Data = p.A.Data[first*batch.A:], p.B.Data[first*batch.B:], p.C.Data[first*batch.C:]
-		w.SumDots(part, kernel.Batch{Count: min(stretch, batch.Count-first), A: batch.A, B: batch.B, C: batch.C}, kernel.Terms{Count: 1})
-	}
-}
 
 // byTranspose computes the transpose of a narrow C, whose long side fills the lanes.
 func (w *multiplier[T]) byTranspose(p *kernel.Product[T]) {

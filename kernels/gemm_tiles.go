@@ -14,8 +14,14 @@ type panels[T float] struct {
 	data      []T
 	row, next int // the strides between rows and between panels
 	cols      int
-	// The arguments of a tile for a sum of products, or zeros.
+	// What a tile needs for a sum of products, or zeros.
 	terms, aSkip, bSkip int
+}
+
+// aim points t at element (i, j) of C, whose panel starts at b.
+func (t *tile[T]) aim(p *kernel.Product[T], b *T, i, j int) {
+	t.a, t.b, t.c = &p.A.Data[i*p.A.Row], b, &p.C.Data[i*p.C.Row+j]
+	t.depth, t.aRow, t.aCol, t.cRow, t.alpha, t.beta = p.K, p.A.Row, p.A.Col, p.C.Row, p.Alpha, p.Beta
 }
 
 // byTiles holds a block of B in cache and passes the rows of A over it. It packs
@@ -82,9 +88,11 @@ func (w *multiplier[T]) sweepPacked(p kernel.Product[T], b *panels[T]) {
 // sweep multiplies all of A by the panels.
 func (s *set[T]) sweep(p *kernel.Product[T], b *panels[T]) {
 	width := s.tileVectors * s.lanes
+	t := tile[T]{bRow: b.row, lastLanes: s.lanes, terms: b.terms, aSkip: b.aSkip, bSkip: b.bSkip}
 	if wide := wideRowVectors * s.lanes; p.M == 1 && s.wideRow != nil && b.next == width && b.cols >= wide {
-		s.wideRow(&p.A.Data[0], &b.data[0], &p.C.Data[0], p.K, p.A.Row, p.A.Col, b.row, p.C.Row,
-			s.lanes, b.cols/wide, 0, wide, wide, 0, 0, b.terms, b.aSkip, b.bSkip, p.Alpha, p.Beta)
+		t.aim(p, &b.data[0], 0, 0)
+		t.repeats, t.bNext, t.cNext = b.cols/wide, wide, wide
+		s.wideRow(t)
 		for j := b.cols / wide * wide; j < b.cols; j += width {
 			s.down(p, b, 0, 1, j)
 		}
@@ -97,11 +105,12 @@ func (s *set[T]) sweep(p *kernel.Product[T], b *panels[T]) {
 		}
 		return
 	}
+	t.repeats, t.bNext, t.cNext = whole, b.next, width
 	for i := 0; i < p.M; {
 		rows := s.height(s.tileVectors, p.M-i)
-		ahead, aheadStep := lookAhead(p, rows)
-		s.tiles[s.tileVectors][rows](&p.A.Data[i*p.A.Row], &b.data[0], &p.C.Data[i*p.C.Row], p.K, p.A.Row, p.A.Col, b.row, p.C.Row,
-			s.lanes, whole, 0, b.next, width, ahead, aheadStep, b.terms, b.aSkip, b.bSkip, p.Alpha, p.Beta)
+		t.aim(p, &b.data[0], i, 0)
+		t.ahead, t.aheadStep = lookAhead(p, rows)
+		s.tiles[s.tileVectors][rows](t)
 		// The narrow panel follows a few tiles behind, since its own tiles are taller.
 		const lag = 2 * maxTileRows
 		if i += rows; rest > 0 && (i%lag == 0 || i == p.M) {
@@ -115,13 +124,14 @@ func (s *set[T]) down(p *kernel.Product[T], b *panels[T], lo, hi, j int) {
 	width := s.tileVectors * s.lanes
 	cols := min(width, b.cols-j)
 	vectors := ceilDiv(cols, s.lanes)
+	t := tile[T]{bRow: b.row, lastLanes: cols - (vectors-1)*s.lanes, terms: b.terms, aSkip: b.aSkip, bSkip: b.bSkip}
 	for i := lo; i < hi; {
 		rows := s.height(vectors, hi-i)
-		repeats := (hi - i) / rows
-		ahead, aheadStep := lookAhead(p, rows)
-		s.tiles[vectors][rows](&p.A.Data[i*p.A.Row], &b.data[j/width*b.next], &p.C.Data[i*p.C.Row+j], p.K, p.A.Row, p.A.Col, b.row, p.C.Row,
-			cols-(vectors-1)*s.lanes, repeats, rows*p.A.Row, 0, rows*p.C.Row, ahead, aheadStep, b.terms, b.aSkip, b.bSkip, p.Alpha, p.Beta)
-		i += rows * repeats
+		t.aim(p, &b.data[j/width*b.next], i, j)
+		t.repeats, t.aNext, t.cNext = (hi-i)/rows, rows*p.A.Row, rows*p.C.Row
+		t.ahead, t.aheadStep = lookAhead(p, rows)
+		s.tiles[vectors][rows](t)
+		i += rows * t.repeats
 	}
 }
 
@@ -142,20 +152,17 @@ func lookAhead[T float](p *kernel.Product[T], rows int) (ahead, step int) {
 	return 0, 0
 }
 
-// batchedTiles runs each tile through a stretch of the batch that stays in cache.
-func (w *multiplier[T]) batchedTiles(p *kernel.Product[T], batch kernel.Batch) {
-	for first, stretch := 0, batchStretch(p); first < batch.Count; first += stretch {
-		a, b, c := p.A.Data[first*batch.A:], p.B.Data[first*batch.B:], p.C.Data[first*batch.C:]
-		for j, width := 0, w.tileVectors*w.lanes; j < p.N; j += width {
-			cols := min(width, p.N-j)
-			vectors := ceilDiv(cols, w.lanes)
-			for i, rows := 0, 0; i < p.M; i += rows {
-				rows = w.height(vectors, p.M-i)
-				w.tiles[vectors][rows](&a[i*p.A.Row], &b[j], &c[i*p.C.Row+j], p.K, p.A.Row, p.A.Col, p.B.Row, p.C.Row,
-					cols-(vectors-1)*w.lanes, min(stretch, batch.Count-first), batch.A, batch.B, batch.C, 0, 0, 1, 0, 0, p.Alpha, p.Beta)
-			}
+// batchedTiles runs each tile through the whole batch.
+func (s *set[T]) batchedTiles(p *kernel.Product[T], batch kernel.Batch) {
+	t := tile[T]{bRow: p.B.Row, repeats: batch.Count, aNext: batch.A, bNext: batch.B, cNext: batch.C}
+	for j, width := 0, s.tileVectors*s.lanes; j < p.N; j += width {
+		cols := min(width, p.N-j)
+		vectors := ceilDiv(cols, s.lanes)
+		t.lastLanes = cols - (vectors-1)*s.lanes
+		for i, rows := 0, 0; i < p.M; i += rows {
+			rows = s.height(vectors, p.M-i)
+			t.aim(p, &p.B.Data[j], i, j)
+			s.tiles[vectors][rows](t)
 		}
 	}
 }
-
-func batchStretch[T float](p *kernel.Product[T]) int { return max(1, 4096/(p.M*p.K+p.K*p.N+p.M*p.N)) }

@@ -1,15 +1,38 @@
 package kernels
 
-// tileKernel sets a tile of C to alpha·A·B + beta·C. Its rows, and its vectors in
-// a row, are fixed; the last vector has lastLanes columns. It does so repeats
-// times, moving a, b and c on by aNext, bNext and cNext. At step k it prefetches
-// a[ahead + k·aheadStep]. If terms is above 1, A·B is the sum of so many products,
-// each starting aSkip and bSkip beyond where the last ended. Strides count elements.
-type tileKernel[T float] func(a, b, c *T, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta T)
+// tile is the work of a tileKernel: to set a block of C to alpha·A·B + beta·C. The
+// kernel fixes the block's rows, and its vectors in a row. Strides count elements.
+type tile[T float] struct {
+	a, b, c                *T
+	aRow, aCol, bRow, cRow int
+	alpha, beta            T
+	// lastLanes is the number of columns in the last vector.
+	depth, lastLanes int
+	// The kernel does so many blocks, moving a, b and c on between them.
+	repeats, aNext, bNext, cNext int
+	// At step k it prefetches a[ahead + k·aheadStep].
+	ahead, aheadStep int
+	// If terms is above 1, A·B is the sum of so many products, each starting aSkip and
+	// bSkip beyond where the last ended.
+	terms, aSkip, bSkip int
+}
 
-// dotKernel does the same for a fixed number of rows of A and columns of B that
-// are all contiguous, with its vectors along them. A term ends on a whole vector.
-type dotKernel[T float] func(a, b, c *T, depth, aRow, bCol, cRow, cCol, repeats, aNext, bNext, cNext, terms, aSkip, bSkip int, alpha, beta T)
+// dotBlock is a tile whose rows of A and columns of B are all contiguous, with the
+// vectors along them. A term ends on a whole vector.
+type dotBlock[T float] struct {
+	a, b, c                       *T
+	depth, aRow, bCol, cRow, cCol int
+	alpha, beta                   T
+	repeats, aNext, bNext, cNext  int
+	terms, aSkip, bSkip           int
+}
+
+// Kernels take their work by value, since a pointer passed to a func would escape to the heap.
+type (
+	tileKernel[T float] func(tile[T])
+	dotKernel[T float]  func(dotBlock[T])
+	bandKernel[T float] func(band[T])
+)
 
 const (
 	maxTileVectors = 4

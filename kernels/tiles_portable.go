@@ -29,24 +29,24 @@ func finish[T float](c *T, sum, alpha, beta T) {
 }
 
 func portableTile[T float](rows int) tileKernel[T] {
-	return func(a, b, c *T, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, _, _, terms, aSkip, bSkip int, alpha, beta T) {
-		for r := range repeats {
+	return func(t tile[T]) {
+		for r := range t.repeats {
 			var sums [2][portableLanes]T
-			for term := range max(terms, 1) {
-				a, b := step(a, r*aNext+term*(depth*aCol+aSkip)), step(b, r*bNext+term*(depth*bRow+bSkip))
-				if rows == 2 && lastLanes == portableLanes {
-					addWholeTile(&sums, a, step(a, aRow), b, depth, aCol, bRow)
+			for term := range max(t.terms, 1) {
+				a, b := step(t.a, r*t.aNext+term*(t.depth*t.aCol+t.aSkip)), step(t.b, r*t.bNext+term*(t.depth*t.bRow+t.bSkip))
+				if rows == 2 && t.lastLanes == portableLanes {
+					addWholeTile(&sums, a, step(a, t.aRow), b, t.depth, t.aCol, t.bRow)
 					continue
 				}
 				for i := range rows {
-					for j := range lastLanes {
-						sums[i][j] += stridedDot(step(a, i*aRow), step(b, j), depth, aCol, bRow)
+					for j := range t.lastLanes {
+						sums[i][j] += stridedDot(step(a, i*t.aRow), step(b, j), t.depth, t.aCol, t.bRow)
 					}
 				}
 			}
 			for i := range rows {
-				for j, sum := range sums[i][:lastLanes] {
-					finish(step(c, r*cNext+i*cRow+j), sum, alpha, beta)
+				for j, sum := range sums[i][:t.lastLanes] {
+					finish(step(t.c, r*t.cNext+i*t.cRow+j), sum, t.alpha, t.beta)
 				}
 			}
 		}
@@ -80,15 +80,15 @@ func stridedDot[T float](a, b *T, depth, aStep, bStep int) T {
 }
 
 func portableDots[T float](rows int) dotKernel[T] {
-	return func(a, b, c *T, depth, aRow, _, cRow, _, repeats, aNext, bNext, cNext, terms, aSkip, bSkip int, alpha, beta T) {
-		length := roundUp(depth, portableLanes)
-		for r := range repeats {
+	return func(d dotBlock[T]) {
+		length := roundUp(d.depth, portableLanes)
+		for r := range d.repeats {
 			for i := range rows {
 				var sum T
-				for term := range max(terms, 1) {
-					sum += stridedDot(step(a, r*aNext+i*aRow+term*(length+aSkip)), step(b, r*bNext+term*(length+bSkip)), depth, 1, 1)
+				for term := range max(d.terms, 1) {
+					sum += stridedDot(step(d.a, r*d.aNext+i*d.aRow+term*(length+d.aSkip)), step(d.b, r*d.bNext+term*(length+d.bSkip)), d.depth, 1, 1)
 				}
-				finish(step(c, r*cNext+i*cRow), sum, alpha, beta)
+				finish(step(d.c, r*d.cNext+i*d.cRow), sum, d.alpha, d.beta)
 			}
 		}
 	}

@@ -19,13 +19,13 @@ const (
 	logBandSteps          = 3
 )
 
-// bands writes the tiles for whole panels; kernels.bandKernel describes them.
+// bands writes the tiles for whole panels; kernels.band describes them.
 func (t *target) bands() {
 	const signature = "(a, b, c, packedA, packedB *T, depth, aStride, bRow, cRow, repeats, ahead, aheadStep, aheadNext int, alpha, beta T)"
 	names := []string{fromCopy: "Copy", copying: "Copying", fromRows: "Rows"}
 	for readA := range names {
 		for readB := range names[:fromRows] {
-			t.kernel(fmt.Sprintf("bands[%d][%d]", readA, readB), "band"+names[readA]+"By"+names[readB], signature, func() { t.band(readA, readB) })
+			t.kernelOf("band", fmt.Sprintf("bands[%d][%d]", readA, readB), "band"+names[readA]+"By"+names[readB], signature, func() { t.band(readA, readB) })
 		}
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/operand"
 )
 
-// tiles writes the tiles of a product; kernels.tileKernel describes them. The
+// tiles writes the tiles of a product; kernels.tile describes them. The
 // tallest of each width fills the registers.
 func (t *target) tiles() {
 	heights := [][]int{1: {1, 2, 4, 6, 8, 12}, 2: {1, 2, 4, 6, 8, 12}, 3: {1, 2, 4, 6, 8}, 4: {1, 2, 3, 4, 5, 6}}
@@ -16,11 +16,11 @@ func (t *target) tiles() {
 	const signature = "(a, b, c *T, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta T)"
 	for vectors, heights := range heights {
 		for _, rows := range heights {
-			t.kernel(fmt.Sprintf("tiles[%d][%d]", vectors, rows), fmt.Sprintf("tile%dx%d", rows, vectors), signature, func() { t.tile(rows, vectors) })
+			t.kernelOf("tile", fmt.Sprintf("tiles[%d][%d]", vectors, rows), fmt.Sprintf("tile%dx%d", rows, vectors), signature, func() { t.tile(rows, vectors) })
 		}
 	}
 	if !t.wide {
-		t.kernel("wideRow", "tile1x6", signature, func() { t.tile(1, 6) })
+		t.kernelOf("tile", "wideRow", "tile1x6", signature, func() { t.tile(1, 6) })
 		t.bands()
 	}
 }
@@ -177,12 +177,12 @@ func (t *target) prefetchResult(rows, vectors int) {
 	}
 }
 
-// dots writes the blocks of inner products; kernels.dotKernel describes them.
+// dots writes the blocks of inner products; kernels.dotBlock describes them.
 func (t *target) dots() {
 	const signature = "(a, b, c *T, depth, aRow, bCol, cRow, cCol, repeats, aNext, bNext, cNext, terms, aSkip, bSkip int, alpha, beta T)"
 	for cols := 1; cols <= pick(t.wide, 5, 2); cols++ {
 		for _, rows := range []int{1, 2, 4} {
-			t.kernel(fmt.Sprintf("dots[%d][%d]", cols, rows), fmt.Sprintf("dots%dx%d", rows, cols), signature, func() { t.dotBlock(rows, cols) })
+			t.kernelOf("dotBlock", fmt.Sprintf("dots[%d][%d]", cols, rows), fmt.Sprintf("dots%dx%d", rows, cols), signature, func() { t.dotBlock(rows, cols) })
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -61,9 +62,26 @@ func (t *target) lanes() int        { return t.bytes / t.size }
 // kernel writes a function and assigns it to a field of kernels.set. In the signature, T
 // stands for the element type.
 func (t *target) kernel(field, name, signature string, body func()) {
+	fmt.Fprintf(&t.bindings, "s.%s = %s\n", field, t.function(name, signature, body))
+}
+
+// parameter matches a name in a signature, with the comma or type that follows it.
+var parameter = regexp.MustCompile(`(\w+)(,| [^,]+)`)
+
+// kernelOf is kernel for a field that takes a struct, whose fields are the parameters.
+func (t *target) kernelOf(structName, field, name, signature string, body func()) {
+	var arguments []string
+	for _, match := range parameter.FindAllStringSubmatch(signature, -1) {
+		arguments = append(arguments, "t."+match[1])
+	}
+	fmt.Fprintf(&t.bindings, "s.%s = func(t %s[%s]) { %s(%s) }\n",
+		field, structName, t.goType(), t.function(name, signature, body), strings.Join(arguments, ", "))
+}
+
+// function writes a function and returns its full name.
+func (t *target) function(name, signature string, body func()) string {
 	name += t.isa() + t.precision()
 	signature = strings.ReplaceAll(signature, "T", t.goType())
-	fmt.Fprintf(&t.bindings, "s.%s = %s\n", field, name)
 	fmt.Fprintf(&t.stubs, "\n//go:noescape\nfunc %s%s\n", name, signature)
 	t.Function(name)
 	t.Attributes(attr.NOSPLIT)
@@ -72,6 +90,7 @@ func (t *target) kernel(field, name, signature string, body func()) {
 	body()
 	t.VZEROUPPER()
 	t.RET()
+	return name
 }
 
 // write emits an instruction that overwrites its last operand. In the opcode, ?
