@@ -272,7 +272,7 @@ func copyRowsAVX512F32(dst, src []float32, rows, cols, dstStride, srcStride int)
 func addMatrixAVX512F32(dst, src []float32, rows, cols, dstStride, srcStride int)
 
 //go:noescape
-func gatherRowsAVX512F32(dst, table []float32, list []int, cols, stride int)
+func gatherRowsAVX512F32(dst, table []float32, list []int, cols int)
 
 //go:noescape
 func tile1x1AVX512F32(a, b, c *float32, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float32)
@@ -663,7 +663,7 @@ func copyRowsAVX512F64(dst, src []float64, rows, cols, dstStride, srcStride int)
 func addMatrixAVX512F64(dst, src []float64, rows, cols, dstStride, srcStride int)
 
 //go:noescape
-func gatherRowsAVX512F64(dst, table []float64, list []int, cols, stride int)
+func gatherRowsAVX512F64(dst, table []float64, list []int, cols int)
 
 //go:noescape
 func tile1x1AVX512F64(a, b, c *float64, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float64)
@@ -1022,7 +1022,7 @@ func copyRowsAVX2F32(dst, src []float32, rows, cols, dstStride, srcStride int)
 func addMatrixAVX2F32(dst, src []float32, rows, cols, dstStride, srcStride int)
 
 //go:noescape
-func gatherRowsAVX2F32(dst, table []float32, list []int, cols, stride int)
+func gatherRowsAVX2F32(dst, table []float32, list []int, cols int)
 
 //go:noescape
 func tile1x1AVX2F32(a, b, c *float32, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float32)
@@ -1363,7 +1363,7 @@ func copyRowsAVX2F64(dst, src []float64, rows, cols, dstStride, srcStride int)
 func addMatrixAVX2F64(dst, src []float64, rows, cols, dstStride, srcStride int)
 
 //go:noescape
-func gatherRowsAVX2F64(dst, table []float64, list []int, cols, stride int)
+func gatherRowsAVX2F64(dst, table []float64, list []int, cols int)
 
 //go:noescape
 func tile1x1AVX2F64(a, b, c *float64, depth, aRow, aCol, bRow, cRow, lastLanes, repeats, aNext, bNext, cNext, ahead, aheadStep, terms, aSkip, bSkip int, alpha, beta float64)

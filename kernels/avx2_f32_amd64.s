@@ -2845,8 +2845,6 @@ TEXT ·rowMaximaAVX2F32(SB), NOSPLIT, $0-56
 	SHLQ         $0x02, DX
 	VBROADCASTSS constants<>+304(SB), Y0
 	MOVQ         dst_len+8(FP), BX
-	CMPQ         cols+48(FP), $0x08
-	JLE          skip2
 	MOVQ         cols+48(FP), SI
 	MOVQ         SI, DI
 	ANDQ         $0x07, DI
@@ -2856,29 +2854,29 @@ TEXT ·rowMaximaAVX2F32(SB), NOSPLIT, $0-56
 	NEGQ         R9
 	VMOVUPS      (R8)(R9*4), Y1
 	CMPQ         BX, $0x00
-	JEQ          skip3
+	JEQ          skip1
 
-loop4:
+loop2:
 	VMOVAPS Y0, Y2
 	XORL    R8, R8
 	CMPQ    R8, SI
-	JGE     skip5
+	JGE     skip3
 
-loop6:
+loop4:
 	VMOVUPS (CX)(R8*4), Y3
 	VMAXPS  Y2, Y3, Y2
 	ADDQ    $0x00000008, R8
 	CMPQ    R8, SI
-	JLT     loop6
+	JLT     loop4
 
-skip5:
+skip3:
 	CMPQ       DI, $0x00
-	JEQ        skip7
+	JEQ        skip5
 	VMASKMOVPS (CX)(R8*4), Y1, Y3
 	VBLENDVPS  Y1, Y3, Y0, Y3
 	VMAXPS     Y2, Y3, Y2
 
-skip7:
+skip5:
 	VEXTRACTF128 $0x01, Y2, X3
 	VMAXPS       X2, X3, X3
 	VPERMILPS    $0x4e, X3, X2
@@ -2889,40 +2887,9 @@ skip7:
 	ADDQ         $0x04, AX
 	ADDQ         DX, CX
 	DECQ         BX
-	JNE          loop4
+	JNE          loop2
 
-skip3:
-	JMP done1
-
-skip2:
-	MOVQ    $0x00000000, SI
-	MOVQ    cols+48(FP), DI
-	MOVQ    DI, R8
-	LEAQ    constants<>+32(SB), DI
-	NEGQ    R8
-	VMOVUPS (DI)(R8*4), Y1
-	CMPQ    BX, $0x00
-	JEQ     skip8
-
-loop9:
-	VMOVAPS      Y0, Y2
-	VMASKMOVPS   (CX)(SI*4), Y1, Y3
-	VBLENDVPS    Y1, Y3, Y0, Y3
-	VMAXPS       Y2, Y3, Y2
-	VEXTRACTF128 $0x01, Y2, X3
-	VMAXPS       X2, X3, X3
-	VPERMILPS    $0x4e, X3, X2
-	VMAXPS       X2, X3, X3
-	VPERMILPS    $0xb1, X3, X2
-	VMAXPS       X2, X3, X3
-	VMOVSS       X3, (AX)
-	ADDQ         $0x04, AX
-	ADDQ         DX, CX
-	DECQ         BX
-	JNE          loop9
-
-skip8:
-done1:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3133,13 +3100,13 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gatherRowsAVX2F32(dst []float32, table []float32, list []int, cols int, stride int)
+// func gatherRowsAVX2F32(dst []float32, table []float32, list []int, cols int)
 // Requires: AVX, MMX+
-TEXT ·gatherRowsAVX2F32(SB), NOSPLIT, $0-88
+TEXT ·gatherRowsAVX2F32(SB), NOSPLIT, $0-80
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    table_base+24(FP), CX
 	MOVQ    list_base+48(FP), DX
-	MOVQ    stride+80(FP), BX
+	MOVQ    cols+72(FP), BX
 	SHLQ    $0x02, BX
 	MOVQ    cols+72(FP), SI
 	MOVQ    SI, DI
@@ -3150,123 +3117,47 @@ TEXT ·gatherRowsAVX2F32(SB), NOSPLIT, $0-88
 	NEGQ    R9
 	VMOVUPS (R8)(R9*4), Y0
 	MOVQ    list_len+56(FP), R8
-	CMPQ    cols+72(FP), $0x00000100
-	JLT     skip1
-	MOVQ    R8, R9
-	ANDQ    $0x03, R8
-	SHRQ    $0x02, R9
-	CMPQ    R9, $0x00
-	JEQ     skip2
+	CMPQ    R8, $0x00
+	JEQ     skip1
 
-loop3:
-	MOVQ  (DX), R10
-	IMULQ BX, R10
-	ADDQ  CX, R10
-	MOVQ  8(DX), R11
-	IMULQ BX, R11
-	ADDQ  CX, R11
-	MOVQ  16(DX), R12
-	IMULQ BX, R12
-	ADDQ  CX, R12
-	MOVQ  24(DX), R13
-	IMULQ BX, R13
-	ADDQ  CX, R13
-	XORL  R14, R14
-	CMPQ  R14, SI
-	JGE   skip4
-
-loop5:
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*4)
-	VMOVUPS    (R10)(R14*4), Y1
-	VMOVUPS    Y1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*4)
-	VMOVUPS    (R11)(R14*4), Y1
-	VMOVUPS    Y1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*4)
-	VMOVUPS    (R12)(R14*4), Y1
-	VMOVUPS    Y1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*4)
-	VMOVUPS    (R13)(R14*4), Y1
-	VMOVUPS    Y1, (R15)(R14*4)
-	ADDQ       BX, R15
-	ADDQ       $0x00000008, R14
-	CMPQ       R14, SI
-	JLT        loop5
-
-skip4:
-	CMPQ       DI, $0x00
-	JEQ        skip6
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*4)
-	VMASKMOVPS (R10)(R14*4), Y0, Y1
-	VMASKMOVPS Y1, Y0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*4)
-	VMASKMOVPS (R11)(R14*4), Y0, Y1
-	VMASKMOVPS Y1, Y0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*4)
-	VMASKMOVPS (R12)(R14*4), Y0, Y1
-	VMASKMOVPS Y1, Y0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*4)
-	VMASKMOVPS (R13)(R14*4), Y0, Y1
-	VMASKMOVPS Y1, Y0, (R15)(R14*4)
-	ADDQ       BX, R15
-
-skip6:
-	ADDQ $0x20, DX
-	LEAQ (AX)(BX*4), AX
-	DECQ R9
-	JNE  loop3
-
-skip2:
-skip1:
-	CMPQ R8, $0x00
-	JEQ  skip7
-
-loop8:
+loop2:
 	MOVQ  (DX), R9
 	IMULQ BX, R9
 	ADDQ  CX, R9
 	MOVQ  R9, R10
 	CMPQ  R8, $0x04
-	JLE   skip9
+	JLE   skip3
 	MOVQ  32(DX), R10
 	IMULQ BX, R10
 	ADDQ  CX, R10
 
-skip9:
+skip3:
 	XORL R11, R11
 	CMPQ R11, SI
-	JGE  skip10
+	JGE  skip4
 
-loop11:
+loop5:
 	PREFETCHT0 (R10)(R11*4)
 	VMOVUPS    (R9)(R11*4), Y1
 	VMOVUPS    Y1, (AX)(R11*4)
 	ADDQ       $0x00000008, R11
 	CMPQ       R11, SI
-	JLT        loop11
+	JLT        loop5
 
-skip10:
+skip4:
 	CMPQ       DI, $0x00
-	JEQ        skip12
+	JEQ        skip6
 	PREFETCHT0 (R10)(R11*4)
 	VMASKMOVPS (R9)(R11*4), Y0, Y1
 	VMASKMOVPS Y1, Y0, (AX)(R11*4)
 
-skip12:
+skip6:
 	ADDQ $0x08, DX
 	ADDQ BX, AX
 	DECQ R8
-	JNE  loop8
+	JNE  loop2
 
-skip7:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3288,15 +3179,6 @@ TEXT ·tile1x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	MOVQ   a+0(FP), BX
 	MOVQ   b+8(FP), SI
@@ -3305,10 +3187,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMASKMOVPS   (SI), Y0, Y2
 	PREFETCHT1   (DI)
 	VBROADCASTSS (BX), Y3
@@ -3317,18 +3199,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -3336,22 +3218,22 @@ done4:
 	VMULPS       Y2, Y1, Y1
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y2
 	MOVQ         BX, SI
 	VMASKMOVPS   (SI), Y0, Y3
 	VFMADD231PS  Y3, Y2, Y1
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x02, BX
 	ADDQ BX, a+0(FP)
@@ -3384,17 +3266,6 @@ TEXT ·tile2x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	MOVQ   a+0(FP), SI
@@ -3404,10 +3275,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMASKMOVPS   (DI), Y0, Y3
 	PREFETCHT1   (R8)
 	VBROADCASTSS (SI), Y4
@@ -3418,18 +3289,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3438,7 +3309,7 @@ done4:
 	VMULPS       Y3, Y2, Y2
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y3
 	MOVQ         SI, R8
 	VMASKMOVPS   (R8), Y0, Y4
@@ -3447,20 +3318,20 @@ done4:
 	VMASKMOVPS   (R8), Y0, Y4
 	VFMADD231PS  Y4, Y3, Y2
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y2, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Y2, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -3493,21 +3364,6 @@ TEXT ·tile4x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -3521,10 +3377,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMASKMOVPS   (R8), Y0, Y5
 	PREFETCHT1   (R9)
 	VBROADCASTSS (SI), Y6
@@ -3540,9 +3396,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -3550,9 +3406,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3563,7 +3419,7 @@ done4:
 	VMULPS       Y5, Y4, Y4
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y5
 	MOVQ         SI, R8
 	VMASKMOVPS   (R8), Y0, Y6
@@ -3578,9 +3434,9 @@ done4:
 	VMASKMOVPS   (R8), Y0, Y6
 	VFMADD231PS  Y6, Y5, Y4
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y2, Y0, (SI)
@@ -3588,9 +3444,9 @@ skip6:
 	VMASKMOVPS Y3, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y4, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Y2, (SI)
@@ -3599,7 +3455,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPS Y4, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -3632,25 +3488,6 @@ TEXT ·tile6x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -3666,10 +3503,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMASKMOVPS   (R8), Y0, Y7
 	PREFETCHT1   (R9)
 	VBROADCASTSS (SI), Y8
@@ -3689,9 +3526,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -3699,9 +3536,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3714,7 +3551,7 @@ done4:
 	VMULPS       Y7, Y6, Y6
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y7
 	MOVQ         SI, R8
 	VMASKMOVPS   (R8), Y0, Y8
@@ -3735,9 +3572,9 @@ done4:
 	VMASKMOVPS   (R8), Y0, Y8
 	VFMADD231PS  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y2, Y0, (SI)
@@ -3749,9 +3586,9 @@ skip6:
 	VMASKMOVPS Y5, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y6, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Y2, (SI)
@@ -3764,7 +3601,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPS Y6, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -3797,29 +3634,6 @@ TEXT ·tile8x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -3839,10 +3653,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMASKMOVPS   (R9), Y0, Y9
 	PREFETCHT1   (R10)
 	VBROADCASTSS (SI), Y10
@@ -3867,9 +3681,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, SI
@@ -3878,9 +3692,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3895,7 +3709,7 @@ done4:
 	VMULPS       Y9, Y8, Y8
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y9
 	MOVQ         SI, R8
 	VMASKMOVPS   (R8), Y0, Y10
@@ -3922,9 +3736,9 @@ done4:
 	VMASKMOVPS   (R8), Y0, Y10
 	VFMADD231PS  Y10, Y9, Y8
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y2, Y0, (SI)
@@ -3940,9 +3754,9 @@ skip6:
 	VMASKMOVPS Y7, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y8, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Y2, (SI)
@@ -3959,7 +3773,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPS Y8, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -3992,37 +3806,6 @@ TEXT ·tile12x1AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4048,10 +3831,10 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
+loop4:
 	VMASKMOVPS   (R10), Y0, Y13
 	PREFETCHT1   (R11)
 	VBROADCASTSS (SI), Y14
@@ -4085,9 +3868,9 @@ loop5:
 	ADDQ         DX, R10
 	ADDQ         BX, R11
 	DECQ         R13
-	JNE          loop5
+	JNE          loop4
 	DECQ         R12
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R13
 	SHLQ         $0x02, R13
 	ADDQ         R13, SI
@@ -4097,9 +3880,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R13
 	SHLQ         $0x02, R13
 	ADDQ         R13, R10
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4118,7 +3901,7 @@ done4:
 	VMULPS       Y13, Y12, Y12
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y13
 	MOVQ         SI, R8
 	VMASKMOVPS   (R8), Y0, Y14
@@ -4157,9 +3940,9 @@ done4:
 	VMASKMOVPS   (R8), Y0, Y14
 	VFMADD231PS  Y14, Y13, Y12
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPS Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y2, Y0, (SI)
@@ -4183,9 +3966,9 @@ skip6:
 	VMASKMOVPS Y11, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPS Y12, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Y2, (SI)
@@ -4210,7 +3993,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPS Y12, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -4243,15 +4026,6 @@ TEXT ·tile1x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	MOVQ   a+0(FP), BX
@@ -4261,10 +4035,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPS      (SI), Y3
 	VMASKMOVPS   32(SI), Y0, Y4
 	PREFETCHT1   (DI)
@@ -4275,18 +4049,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -4295,7 +4069,7 @@ done4:
 	VMULPS       Y3, Y2, Y2
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y3
 	MOVQ         BX, SI
 	VMOVUPS      (SI), Y4
@@ -4303,18 +4077,18 @@ done4:
 	VMASKMOVPS   32(SI), Y0, Y4
 	VFMADD231PS  Y4, Y3, Y2
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (BX)
 	VMASKMOVPS Y2, Y0, 32(BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (BX)
 	VMOVUPS Y2, 32(BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x02, BX
 	ADDQ BX, a+0(FP)
@@ -4347,17 +4121,6 @@ TEXT ·tile2x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4369,10 +4132,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Y5
 	VMASKMOVPS   32(DI), Y0, Y6
 	PREFETCHT1   (R8)
@@ -4386,18 +4149,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4408,7 +4171,7 @@ done4:
 	VMULPS       Y5, Y4, Y4
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y5
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Y6
@@ -4421,24 +4184,24 @@ done4:
 	VMASKMOVPS   32(R8), Y0, Y6
 	VFMADD231PS  Y6, Y5, Y4
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (SI)
 	VMASKMOVPS Y2, Y0, 32(SI)
 	ADDQ       DI, SI
 	VMOVUPS    Y3, (SI)
 	VMASKMOVPS Y4, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	VMOVUPS Y2, 32(SI)
 	ADDQ    DI, SI
 	VMOVUPS Y3, (SI)
 	VMOVUPS Y4, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -4471,19 +4234,6 @@ TEXT ·tile3x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4497,10 +4247,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Y7
 	VMASKMOVPS   32(DI), Y0, Y8
 	PREFETCHT1   (R8)
@@ -4517,18 +4267,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4541,7 +4291,7 @@ done4:
 	VMULPS       Y7, Y6, Y6
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y7
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Y8
@@ -4559,9 +4309,9 @@ done4:
 	VMASKMOVPS   32(R8), Y0, Y8
 	VFMADD231PS  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (SI)
 	VMASKMOVPS Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -4570,9 +4320,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPS    Y5, (SI)
 	VMASKMOVPS Y6, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	VMOVUPS Y2, 32(SI)
 	ADDQ    DI, SI
@@ -4582,7 +4332,7 @@ skip8:
 	VMOVUPS Y5, (SI)
 	VMOVUPS Y6, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -4615,21 +4365,6 @@ TEXT ·tile4x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4647,10 +4382,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Y9
 	VMASKMOVPS   32(R8), Y0, Y10
 	PREFETCHT1   (R9)
@@ -4671,9 +4406,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -4681,9 +4416,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4698,7 +4433,7 @@ done4:
 	VMULPS       Y9, Y8, Y8
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y9
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Y10
@@ -4721,9 +4456,9 @@ done4:
 	VMASKMOVPS   32(R8), Y0, Y10
 	VFMADD231PS  Y10, Y9, Y8
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (SI)
 	VMASKMOVPS Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -4735,9 +4470,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPS    Y7, (SI)
 	VMASKMOVPS Y8, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	VMOVUPS Y2, 32(SI)
 	ADDQ    DI, SI
@@ -4750,7 +4485,7 @@ skip8:
 	VMOVUPS Y7, (SI)
 	VMOVUPS Y8, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -4783,23 +4518,6 @@ TEXT ·tile5x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4819,10 +4537,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Y11
 	VMASKMOVPS   32(R8), Y0, Y12
 	PREFETCHT1   (R9)
@@ -4846,9 +4564,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -4856,9 +4574,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4875,7 +4593,7 @@ done4:
 	VMULPS       Y11, Y10, Y10
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y11
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Y12
@@ -4903,9 +4621,9 @@ done4:
 	VMASKMOVPS   32(R8), Y0, Y12
 	VFMADD231PS  Y12, Y11, Y10
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (SI)
 	VMASKMOVPS Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -4920,9 +4638,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPS    Y9, (SI)
 	VMASKMOVPS Y10, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	VMOVUPS Y2, 32(SI)
 	ADDQ    DI, SI
@@ -4938,7 +4656,7 @@ skip8:
 	VMOVUPS Y9, (SI)
 	VMOVUPS Y10, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -4971,25 +4689,6 @@ TEXT ·tile6x2AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -5011,10 +4710,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Y13
 	VMASKMOVPS   32(R8), Y0, Y14
 	PREFETCHT1   (R9)
@@ -5041,9 +4740,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -5051,9 +4750,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5072,7 +4771,7 @@ done4:
 	VMULPS       Y13, Y12, Y12
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y13
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Y14
@@ -5105,9 +4804,9 @@ done4:
 	VMASKMOVPS   32(R8), Y0, Y14
 	VFMADD231PS  Y14, Y13, Y12
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (SI)
 	VMASKMOVPS Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -5125,9 +4824,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPS    Y11, (SI)
 	VMASKMOVPS Y12, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (SI)
 	VMOVUPS Y2, 32(SI)
 	ADDQ    DI, SI
@@ -5146,7 +4845,7 @@ skip8:
 	VMOVUPS Y11, (SI)
 	VMOVUPS Y12, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x02, SI
 	ADDQ SI, a+0(FP)
@@ -5179,17 +4878,6 @@ TEXT ·tile1x6AVX2F32(SB), NOSPLIT, $0-152
 	SHLQ    $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -5203,10 +4891,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPS      (SI), Y7
 	VMOVUPS      32(SI), Y8
 	VMOVUPS      64(SI), Y9
@@ -5225,18 +4913,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -5249,7 +4937,7 @@ done4:
 	VMULPS       Y7, Y6, Y6
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Y7
 	MOVQ         BX, SI
 	VMOVUPS      (SI), Y8
@@ -5265,18 +4953,18 @@ done4:
 	VMASKMOVPS   160(SI), Y0, Y8
 	VFMADD231PS  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x08
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPS    Y1, (BX)
 	VMOVUPS    Y2, 32(BX)
 	VMOVUPS    Y3, 64(BX)
 	VMOVUPS    Y4, 96(BX)
 	VMOVUPS    Y5, 128(BX)
 	VMASKMOVPS Y6, Y0, 160(BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPS Y1, (BX)
 	VMOVUPS Y2, 32(BX)
 	VMOVUPS Y3, 64(BX)
@@ -5284,7 +4972,7 @@ skip8:
 	VMOVUPS Y5, 128(BX)
 	VMOVUPS Y6, 160(BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x02, BX
 	ADDQ BX, a+0(FP)
@@ -5313,43 +5001,28 @@ TEXT ·bandCopyByCopyAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, DX
 
 loop1:
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+64(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), BX
-	MOVQ       b+8(FP), SI
-	MOVQ       packedA+24(FP), SI
-	LEAQ       (BX)(DX*1), BX
-	MOVQ       depth+40(FP), DI
-	MOVQ       DI, R8
-	ANDQ       $0x07, DI
-	SHRQ       $0x03, R8
-	CMPQ       R8, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), BX
+	MOVQ   b+8(FP), SI
+	MOVQ   packedA+24(FP), SI
+	LEAQ   (BX)(DX*1), BX
+	MOVQ   depth+40(FP), DI
+	MOVQ   DI, R8
+	ANDQ   $0x07, DI
+	SHRQ   $0x03, R8
+	CMPQ   R8, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (BX)
@@ -5645,40 +5318,25 @@ TEXT ·bandCopyByCopyingAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	MOVQ       b+8(FP), DI
-	MOVQ       packedA+24(FP), R8
-	LEAQ       (SI)(BX*1), SI
-	MOVQ       depth+40(FP), R9
-	CMPQ       R9, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	MOVQ   b+8(FP), DI
+	MOVQ   packedA+24(FP), R8
+	LEAQ   (SI)(BX*1), SI
+	MOVQ   depth+40(FP), R9
+	CMPQ   R9, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (SI)
@@ -5806,40 +5464,25 @@ TEXT ·bandCopyingByCopyAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	MOVQ       b+8(FP), DI
-	MOVQ       packedA+24(FP), DI
-	LEAQ       (SI)(BX*1), R8
-	MOVQ       depth+40(FP), R9
-	CMPQ       R9, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	MOVQ   b+8(FP), DI
+	MOVQ   packedA+24(FP), DI
+	LEAQ   (SI)(BX*1), R8
+	MOVQ   depth+40(FP), R9
+	CMPQ   R9, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R8)
@@ -5968,40 +5611,25 @@ TEXT ·bandCopyingByCopyingAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, SI
 
 loop1:
-	MOVQ       c+16(FP), DI
-	MOVQ       cRow+64(FP), R8
-	SHLQ       $0x02, R8
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), DI
-	MOVQ       b+8(FP), R8
-	MOVQ       packedA+24(FP), R9
-	LEAQ       (DI)(SI*1), R10
-	MOVQ       depth+40(FP), R11
-	CMPQ       R11, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), DI
+	MOVQ   b+8(FP), R8
+	MOVQ   packedA+24(FP), R9
+	LEAQ   (DI)(SI*1), R10
+	MOVQ   depth+40(FP), R11
+	CMPQ   R11, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R10)
@@ -6134,45 +5762,30 @@ TEXT ·bandRowsByCopyAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	LEAQ       (SI)(DX*1), DI
-	LEAQ       (DI)(DX*2), DI
-	MOVQ       b+8(FP), R8
-	MOVQ       packedA+24(FP), R8
-	LEAQ       (SI)(BX*1), R8
-	MOVQ       depth+40(FP), R9
-	MOVQ       R9, R10
-	ANDQ       $0x07, R9
-	SHRQ       $0x03, R10
-	CMPQ       R10, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	LEAQ   (SI)(DX*1), DI
+	LEAQ   (DI)(DX*2), DI
+	MOVQ   b+8(FP), R8
+	MOVQ   packedA+24(FP), R8
+	LEAQ   (SI)(BX*1), R8
+	MOVQ   depth+40(FP), R9
+	MOVQ   R9, R10
+	ANDQ   $0x07, R9
+	SHRQ   $0x03, R10
+	CMPQ   R10, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R8)
@@ -6470,42 +6083,27 @@ TEXT ·bandRowsByCopyingAVX2F32(SB), NOSPLIT, $0-112
 	SHLQ $0x02, SI
 
 loop1:
-	MOVQ       c+16(FP), DI
-	MOVQ       cRow+64(FP), R8
-	SHLQ       $0x02, R8
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), DI
-	LEAQ       (DI)(BX*1), R8
-	LEAQ       (R8)(BX*2), R8
-	MOVQ       b+8(FP), R9
-	MOVQ       packedA+24(FP), R10
-	LEAQ       (DI)(SI*1), R10
-	MOVQ       depth+40(FP), R11
-	CMPQ       R11, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), DI
+	LEAQ   (DI)(BX*1), R8
+	LEAQ   (R8)(BX*2), R8
+	MOVQ   b+8(FP), R9
+	MOVQ   packedA+24(FP), R10
+	LEAQ   (DI)(SI*1), R10
+	MOVQ   depth+40(FP), R11
+	CMPQ   R11, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R10)

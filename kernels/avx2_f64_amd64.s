@@ -3131,8 +3131,6 @@ TEXT ·rowMaximaAVX2F64(SB), NOSPLIT, $0-56
 	SHLQ         $0x03, DX
 	VBROADCASTSD constants<>+400(SB), Y0
 	MOVQ         dst_len+8(FP), BX
-	CMPQ         cols+48(FP), $0x04
-	JLE          skip2
 	MOVQ         cols+48(FP), SI
 	MOVQ         SI, DI
 	ANDQ         $0x03, DI
@@ -3143,29 +3141,29 @@ TEXT ·rowMaximaAVX2F64(SB), NOSPLIT, $0-56
 	VMOVUPS      (R8)(R9*8), Y1
 	VMOVUPS      (R8)(R9*4), X2
 	CMPQ         BX, $0x00
-	JEQ          skip3
+	JEQ          skip1
 
-loop4:
+loop2:
 	VMOVAPS Y0, Y2
 	XORL    R8, R8
 	CMPQ    R8, SI
-	JGE     skip5
+	JGE     skip3
 
-loop6:
+loop4:
 	VMOVUPD (CX)(R8*8), Y3
 	VMAXPD  Y2, Y3, Y2
 	ADDQ    $0x00000004, R8
 	CMPQ    R8, SI
-	JLT     loop6
+	JLT     loop4
 
-skip5:
+skip3:
 	CMPQ       DI, $0x00
-	JEQ        skip7
+	JEQ        skip5
 	VMASKMOVPD (CX)(R8*8), Y1, Y3
 	VBLENDVPD  Y1, Y3, Y0, Y3
 	VMAXPD     Y2, Y3, Y2
 
-skip7:
+skip5:
 	VEXTRACTF128 $0x01, Y2, X3
 	VMAXPD       X2, X3, X3
 	VPERMILPS    $0x4e, X3, X2
@@ -3174,39 +3172,9 @@ skip7:
 	ADDQ         $0x08, AX
 	ADDQ         DX, CX
 	DECQ         BX
-	JNE          loop4
+	JNE          loop2
 
-skip3:
-	JMP done1
-
-skip2:
-	MOVQ    $0x00000000, SI
-	MOVQ    cols+48(FP), DI
-	MOVQ    DI, R8
-	LEAQ    constants<>+32(SB), DI
-	NEGQ    R8
-	VMOVUPS (DI)(R8*8), Y1
-	VMOVUPS (DI)(R8*4), X2
-	CMPQ    BX, $0x00
-	JEQ     skip8
-
-loop9:
-	VMOVAPS      Y0, Y2
-	VMASKMOVPD   (CX)(SI*8), Y1, Y3
-	VBLENDVPD    Y1, Y3, Y0, Y3
-	VMAXPD       Y2, Y3, Y2
-	VEXTRACTF128 $0x01, Y2, X3
-	VMAXPD       X2, X3, X3
-	VPERMILPS    $0x4e, X3, X2
-	VMAXPD       X2, X3, X3
-	VMOVSD       X3, (AX)
-	ADDQ         $0x08, AX
-	ADDQ         DX, CX
-	DECQ         BX
-	JNE          loop9
-
-skip8:
-done1:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3420,13 +3388,13 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gatherRowsAVX2F64(dst []float64, table []float64, list []int, cols int, stride int)
+// func gatherRowsAVX2F64(dst []float64, table []float64, list []int, cols int)
 // Requires: AVX, MMX+
-TEXT ·gatherRowsAVX2F64(SB), NOSPLIT, $0-88
+TEXT ·gatherRowsAVX2F64(SB), NOSPLIT, $0-80
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    table_base+24(FP), CX
 	MOVQ    list_base+48(FP), DX
-	MOVQ    stride+80(FP), BX
+	MOVQ    cols+72(FP), BX
 	SHLQ    $0x03, BX
 	MOVQ    cols+72(FP), SI
 	MOVQ    SI, DI
@@ -3438,123 +3406,47 @@ TEXT ·gatherRowsAVX2F64(SB), NOSPLIT, $0-88
 	VMOVUPS (R8)(R9*8), Y0
 	VMOVUPS (R8)(R9*4), X1
 	MOVQ    list_len+56(FP), R8
-	CMPQ    cols+72(FP), $0x00000080
-	JLT     skip1
-	MOVQ    R8, R9
-	ANDQ    $0x03, R8
-	SHRQ    $0x02, R9
-	CMPQ    R9, $0x00
-	JEQ     skip2
+	CMPQ    R8, $0x00
+	JEQ     skip1
 
-loop3:
-	MOVQ  (DX), R10
-	IMULQ BX, R10
-	ADDQ  CX, R10
-	MOVQ  8(DX), R11
-	IMULQ BX, R11
-	ADDQ  CX, R11
-	MOVQ  16(DX), R12
-	IMULQ BX, R12
-	ADDQ  CX, R12
-	MOVQ  24(DX), R13
-	IMULQ BX, R13
-	ADDQ  CX, R13
-	XORL  R14, R14
-	CMPQ  R14, SI
-	JGE   skip4
-
-loop5:
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*8)
-	VMOVUPD    (R10)(R14*8), Y1
-	VMOVUPD    Y1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*8)
-	VMOVUPD    (R11)(R14*8), Y1
-	VMOVUPD    Y1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*8)
-	VMOVUPD    (R12)(R14*8), Y1
-	VMOVUPD    Y1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*8)
-	VMOVUPD    (R13)(R14*8), Y1
-	VMOVUPD    Y1, (R15)(R14*8)
-	ADDQ       BX, R15
-	ADDQ       $0x00000004, R14
-	CMPQ       R14, SI
-	JLT        loop5
-
-skip4:
-	CMPQ       DI, $0x00
-	JEQ        skip6
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*8)
-	VMASKMOVPD (R10)(R14*8), Y0, Y1
-	VMASKMOVPD Y1, Y0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*8)
-	VMASKMOVPD (R11)(R14*8), Y0, Y1
-	VMASKMOVPD Y1, Y0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*8)
-	VMASKMOVPD (R12)(R14*8), Y0, Y1
-	VMASKMOVPD Y1, Y0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*8)
-	VMASKMOVPD (R13)(R14*8), Y0, Y1
-	VMASKMOVPD Y1, Y0, (R15)(R14*8)
-	ADDQ       BX, R15
-
-skip6:
-	ADDQ $0x20, DX
-	LEAQ (AX)(BX*4), AX
-	DECQ R9
-	JNE  loop3
-
-skip2:
-skip1:
-	CMPQ R8, $0x00
-	JEQ  skip7
-
-loop8:
+loop2:
 	MOVQ  (DX), R9
 	IMULQ BX, R9
 	ADDQ  CX, R9
 	MOVQ  R9, R10
 	CMPQ  R8, $0x04
-	JLE   skip9
+	JLE   skip3
 	MOVQ  32(DX), R10
 	IMULQ BX, R10
 	ADDQ  CX, R10
 
-skip9:
+skip3:
 	XORL R11, R11
 	CMPQ R11, SI
-	JGE  skip10
+	JGE  skip4
 
-loop11:
+loop5:
 	PREFETCHT0 (R10)(R11*8)
 	VMOVUPD    (R9)(R11*8), Y1
 	VMOVUPD    Y1, (AX)(R11*8)
 	ADDQ       $0x00000004, R11
 	CMPQ       R11, SI
-	JLT        loop11
+	JLT        loop5
 
-skip10:
+skip4:
 	CMPQ       DI, $0x00
-	JEQ        skip12
+	JEQ        skip6
 	PREFETCHT0 (R10)(R11*8)
 	VMASKMOVPD (R9)(R11*8), Y0, Y1
 	VMASKMOVPD Y1, Y0, (AX)(R11*8)
 
-skip12:
+skip6:
 	ADDQ $0x08, DX
 	ADDQ BX, AX
 	DECQ R8
-	JNE  loop8
+	JNE  loop2
 
-skip7:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3577,15 +3469,6 @@ TEXT ·tile1x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	MOVQ   a+0(FP), BX
 	MOVQ   b+8(FP), SI
@@ -3594,10 +3477,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMASKMOVPD   (SI), Y0, Y2
 	PREFETCHT1   (DI)
 	VBROADCASTSD (BX), Y3
@@ -3606,18 +3489,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -3625,22 +3508,22 @@ done4:
 	VMULPD       Y2, Y1, Y1
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y2
 	MOVQ         BX, SI
 	VMASKMOVPD   (SI), Y0, Y3
 	VFMADD231PD  Y3, Y2, Y1
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x03, BX
 	ADDQ BX, a+0(FP)
@@ -3674,17 +3557,6 @@ TEXT ·tile2x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	MOVQ   a+0(FP), SI
@@ -3694,10 +3566,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMASKMOVPD   (DI), Y0, Y3
 	PREFETCHT1   (R8)
 	VBROADCASTSD (SI), Y4
@@ -3708,18 +3580,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -3728,7 +3600,7 @@ done4:
 	VMULPD       Y3, Y2, Y2
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y3
 	MOVQ         SI, R8
 	VMASKMOVPD   (R8), Y0, Y4
@@ -3737,20 +3609,20 @@ done4:
 	VMASKMOVPD   (R8), Y0, Y4
 	VFMADD231PD  Y4, Y3, Y2
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y2, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Y2, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -3784,21 +3656,6 @@ TEXT ·tile4x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -3812,10 +3669,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMASKMOVPD   (R8), Y0, Y5
 	PREFETCHT1   (R9)
 	VBROADCASTSD (SI), Y6
@@ -3831,9 +3688,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -3841,9 +3698,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -3854,7 +3711,7 @@ done4:
 	VMULPD       Y5, Y4, Y4
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y5
 	MOVQ         SI, R8
 	VMASKMOVPD   (R8), Y0, Y6
@@ -3869,9 +3726,9 @@ done4:
 	VMASKMOVPD   (R8), Y0, Y6
 	VFMADD231PD  Y6, Y5, Y4
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y2, Y0, (SI)
@@ -3879,9 +3736,9 @@ skip6:
 	VMASKMOVPD Y3, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y4, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Y2, (SI)
@@ -3890,7 +3747,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPD Y4, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -3924,25 +3781,6 @@ TEXT ·tile6x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -3958,10 +3796,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMASKMOVPD   (R8), Y0, Y7
 	PREFETCHT1   (R9)
 	VBROADCASTSD (SI), Y8
@@ -3981,9 +3819,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -3991,9 +3829,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4006,7 +3844,7 @@ done4:
 	VMULPD       Y7, Y6, Y6
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y7
 	MOVQ         SI, R8
 	VMASKMOVPD   (R8), Y0, Y8
@@ -4027,9 +3865,9 @@ done4:
 	VMASKMOVPD   (R8), Y0, Y8
 	VFMADD231PD  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y2, Y0, (SI)
@@ -4041,9 +3879,9 @@ skip6:
 	VMASKMOVPD Y5, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y6, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Y2, (SI)
@@ -4056,7 +3894,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPD Y6, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -4090,29 +3928,6 @@ TEXT ·tile8x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4132,10 +3947,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMASKMOVPD   (R9), Y0, Y9
 	PREFETCHT1   (R10)
 	VBROADCASTSD (SI), Y10
@@ -4160,9 +3975,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, SI
@@ -4171,9 +3986,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4188,7 +4003,7 @@ done4:
 	VMULPD       Y9, Y8, Y8
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y9
 	MOVQ         SI, R8
 	VMASKMOVPD   (R8), Y0, Y10
@@ -4215,9 +4030,9 @@ done4:
 	VMASKMOVPD   (R8), Y0, Y10
 	VFMADD231PD  Y10, Y9, Y8
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y2, Y0, (SI)
@@ -4233,9 +4048,9 @@ skip6:
 	VMASKMOVPD Y7, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y8, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Y2, (SI)
@@ -4252,7 +4067,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPD Y8, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -4286,37 +4101,6 @@ TEXT ·tile12x1AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4342,10 +4126,10 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
+loop4:
 	VMASKMOVPD   (R10), Y0, Y13
 	PREFETCHT1   (R11)
 	VBROADCASTSD (SI), Y14
@@ -4379,9 +4163,9 @@ loop5:
 	ADDQ         DX, R10
 	ADDQ         BX, R11
 	DECQ         R13
-	JNE          loop5
+	JNE          loop4
 	DECQ         R12
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R13
 	SHLQ         $0x03, R13
 	ADDQ         R13, SI
@@ -4391,9 +4175,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R13
 	SHLQ         $0x03, R13
 	ADDQ         R13, R10
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4412,7 +4196,7 @@ done4:
 	VMULPD       Y13, Y12, Y12
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y13
 	MOVQ         SI, R8
 	VMASKMOVPD   (R8), Y0, Y14
@@ -4451,9 +4235,9 @@ done4:
 	VMASKMOVPD   (R8), Y0, Y14
 	VFMADD231PD  Y14, Y13, Y12
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMASKMOVPD Y1, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y2, Y0, (SI)
@@ -4477,9 +4261,9 @@ skip6:
 	VMASKMOVPD Y11, Y0, (SI)
 	ADDQ       DI, SI
 	VMASKMOVPD Y12, Y0, (SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Y2, (SI)
@@ -4504,7 +4288,7 @@ skip8:
 	ADDQ    DI, SI
 	VMOVUPD Y12, (SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -4538,15 +4322,6 @@ TEXT ·tile1x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	MOVQ   a+0(FP), BX
@@ -4556,10 +4331,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPD      (SI), Y3
 	VMASKMOVPD   32(SI), Y0, Y4
 	PREFETCHT1   (DI)
@@ -4570,18 +4345,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -4590,7 +4365,7 @@ done4:
 	VMULPD       Y3, Y2, Y2
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y3
 	MOVQ         BX, SI
 	VMOVUPD      (SI), Y4
@@ -4598,18 +4373,18 @@ done4:
 	VMASKMOVPD   32(SI), Y0, Y4
 	VFMADD231PD  Y4, Y3, Y2
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (BX)
 	VMASKMOVPD Y2, Y0, 32(BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (BX)
 	VMOVUPD Y2, 32(BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x03, BX
 	ADDQ BX, a+0(FP)
@@ -4643,17 +4418,6 @@ TEXT ·tile2x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4665,10 +4429,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Y5
 	VMASKMOVPD   32(DI), Y0, Y6
 	PREFETCHT1   (R8)
@@ -4682,18 +4446,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4704,7 +4468,7 @@ done4:
 	VMULPD       Y5, Y4, Y4
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y5
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Y6
@@ -4717,24 +4481,24 @@ done4:
 	VMASKMOVPD   32(R8), Y0, Y6
 	VFMADD231PD  Y6, Y5, Y4
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (SI)
 	VMASKMOVPD Y2, Y0, 32(SI)
 	ADDQ       DI, SI
 	VMOVUPD    Y3, (SI)
 	VMASKMOVPD Y4, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	VMOVUPD Y2, 32(SI)
 	ADDQ    DI, SI
 	VMOVUPD Y3, (SI)
 	VMOVUPD Y4, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -4768,19 +4532,6 @@ TEXT ·tile3x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4794,10 +4545,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Y7
 	VMASKMOVPD   32(DI), Y0, Y8
 	PREFETCHT1   (R8)
@@ -4814,18 +4565,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4838,7 +4589,7 @@ done4:
 	VMULPD       Y7, Y6, Y6
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y7
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Y8
@@ -4856,9 +4607,9 @@ done4:
 	VMASKMOVPD   32(R8), Y0, Y8
 	VFMADD231PD  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (SI)
 	VMASKMOVPD Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -4867,9 +4618,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPD    Y5, (SI)
 	VMASKMOVPD Y6, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	VMOVUPD Y2, 32(SI)
 	ADDQ    DI, SI
@@ -4879,7 +4630,7 @@ skip8:
 	VMOVUPD Y5, (SI)
 	VMOVUPD Y6, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -4913,21 +4664,6 @@ TEXT ·tile4x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -4945,10 +4681,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Y9
 	VMASKMOVPD   32(R8), Y0, Y10
 	PREFETCHT1   (R9)
@@ -4969,9 +4705,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -4979,9 +4715,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4996,7 +4732,7 @@ done4:
 	VMULPD       Y9, Y8, Y8
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y9
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Y10
@@ -5019,9 +4755,9 @@ done4:
 	VMASKMOVPD   32(R8), Y0, Y10
 	VFMADD231PD  Y10, Y9, Y8
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (SI)
 	VMASKMOVPD Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -5033,9 +4769,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPD    Y7, (SI)
 	VMASKMOVPD Y8, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	VMOVUPD Y2, 32(SI)
 	ADDQ    DI, SI
@@ -5048,7 +4784,7 @@ skip8:
 	VMOVUPD Y7, (SI)
 	VMOVUPD Y8, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -5082,23 +4818,6 @@ TEXT ·tile5x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -5118,10 +4837,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Y11
 	VMASKMOVPD   32(R8), Y0, Y12
 	PREFETCHT1   (R9)
@@ -5145,9 +4864,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -5155,9 +4874,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5174,7 +4893,7 @@ done4:
 	VMULPD       Y11, Y10, Y10
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y11
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Y12
@@ -5202,9 +4921,9 @@ done4:
 	VMASKMOVPD   32(R8), Y0, Y12
 	VFMADD231PD  Y12, Y11, Y10
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (SI)
 	VMASKMOVPD Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -5219,9 +4938,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPD    Y9, (SI)
 	VMASKMOVPD Y10, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	VMOVUPD Y2, 32(SI)
 	ADDQ    DI, SI
@@ -5237,7 +4956,7 @@ skip8:
 	VMOVUPD Y9, (SI)
 	VMOVUPD Y10, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -5271,25 +4990,6 @@ TEXT ·tile6x2AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -5311,10 +5011,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Y13
 	VMASKMOVPD   32(R8), Y0, Y14
 	PREFETCHT1   (R9)
@@ -5341,9 +5041,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -5351,9 +5051,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5372,7 +5072,7 @@ done4:
 	VMULPD       Y13, Y12, Y12
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y13
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Y14
@@ -5405,9 +5105,9 @@ done4:
 	VMASKMOVPD   32(R8), Y0, Y14
 	VFMADD231PD  Y14, Y13, Y12
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (SI)
 	VMASKMOVPD Y2, Y0, 32(SI)
 	ADDQ       DI, SI
@@ -5425,9 +5125,9 @@ skip6:
 	ADDQ       DI, SI
 	VMOVUPD    Y11, (SI)
 	VMASKMOVPD Y12, Y0, 32(SI)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (SI)
 	VMOVUPD Y2, 32(SI)
 	ADDQ    DI, SI
@@ -5446,7 +5146,7 @@ skip8:
 	VMOVUPD Y11, (SI)
 	VMOVUPD Y12, 32(SI)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), SI
 	SHLQ $0x03, SI
 	ADDQ SI, a+0(FP)
@@ -5480,17 +5180,6 @@ TEXT ·tile1x6AVX2F64(SB), NOSPLIT, $0-160
 	SHLQ    $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
@@ -5504,10 +5193,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPD      (SI), Y7
 	VMOVUPD      32(SI), Y8
 	VMOVUPD      64(SI), Y9
@@ -5526,18 +5215,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -5550,7 +5239,7 @@ done4:
 	VMULPD       Y7, Y6, Y6
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Y7
 	MOVQ         BX, SI
 	VMOVUPD      (SI), Y8
@@ -5566,18 +5255,18 @@ done4:
 	VMASKMOVPD   160(SI), Y0, Y8
 	VFMADD231PD  Y8, Y7, Y6
 
-skip6:
+skip5:
 	CMPQ       lastLanes+64(FP), $0x04
-	JEQ        skip8
+	JEQ        skip7
 	VMOVUPD    Y1, (BX)
 	VMOVUPD    Y2, 32(BX)
 	VMOVUPD    Y3, 64(BX)
 	VMOVUPD    Y4, 96(BX)
 	VMOVUPD    Y5, 128(BX)
 	VMASKMOVPD Y6, Y0, 160(BX)
-	JMP        done7
+	JMP        done6
 
-skip8:
+skip7:
 	VMOVUPD Y1, (BX)
 	VMOVUPD Y2, 32(BX)
 	VMOVUPD Y3, 64(BX)
@@ -5585,7 +5274,7 @@ skip8:
 	VMOVUPD Y5, 128(BX)
 	VMOVUPD Y6, 160(BX)
 
-done7:
+done6:
 	MOVQ aNext+80(FP), BX
 	SHLQ $0x03, BX
 	ADDQ BX, a+0(FP)
@@ -5614,43 +5303,28 @@ TEXT ·bandCopyByCopyAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, DX
 
 loop1:
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+64(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), BX
-	MOVQ       b+8(FP), SI
-	MOVQ       packedA+24(FP), SI
-	LEAQ       (BX)(DX*1), BX
-	MOVQ       depth+40(FP), DI
-	MOVQ       DI, R8
-	ANDQ       $0x07, DI
-	SHRQ       $0x03, R8
-	CMPQ       R8, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), BX
+	MOVQ   b+8(FP), SI
+	MOVQ   packedA+24(FP), SI
+	LEAQ   (BX)(DX*1), BX
+	MOVQ   depth+40(FP), DI
+	MOVQ   DI, R8
+	ANDQ   $0x07, DI
+	SHRQ   $0x03, R8
+	CMPQ   R8, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (BX)
@@ -5946,40 +5620,25 @@ TEXT ·bandCopyByCopyingAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	MOVQ       b+8(FP), DI
-	MOVQ       packedA+24(FP), R8
-	LEAQ       (SI)(BX*1), SI
-	MOVQ       depth+40(FP), R9
-	CMPQ       R9, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	MOVQ   b+8(FP), DI
+	MOVQ   packedA+24(FP), R8
+	LEAQ   (SI)(BX*1), SI
+	MOVQ   depth+40(FP), R9
+	CMPQ   R9, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (SI)
@@ -6107,40 +5766,25 @@ TEXT ·bandCopyingByCopyAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	MOVQ       b+8(FP), DI
-	MOVQ       packedA+24(FP), DI
-	LEAQ       (SI)(BX*1), R8
-	MOVQ       depth+40(FP), R9
-	CMPQ       R9, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	MOVQ   b+8(FP), DI
+	MOVQ   packedA+24(FP), DI
+	LEAQ   (SI)(BX*1), R8
+	MOVQ   depth+40(FP), R9
+	CMPQ   R9, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R8)
@@ -6269,40 +5913,25 @@ TEXT ·bandCopyingByCopyingAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, SI
 
 loop1:
-	MOVQ       c+16(FP), DI
-	MOVQ       cRow+64(FP), R8
-	SHLQ       $0x03, R8
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), DI
-	MOVQ       b+8(FP), R8
-	MOVQ       packedA+24(FP), R9
-	LEAQ       (DI)(SI*1), R10
-	MOVQ       depth+40(FP), R11
-	CMPQ       R11, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), DI
+	MOVQ   b+8(FP), R8
+	MOVQ   packedA+24(FP), R9
+	LEAQ   (DI)(SI*1), R10
+	MOVQ   depth+40(FP), R11
+	CMPQ   R11, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R10)
@@ -6435,45 +6064,30 @@ TEXT ·bandRowsByCopyAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, BX
 
 loop1:
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+64(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), SI
-	LEAQ       (SI)(DX*1), DI
-	LEAQ       (DI)(DX*2), DI
-	MOVQ       b+8(FP), R8
-	MOVQ       packedA+24(FP), R8
-	LEAQ       (SI)(BX*1), R8
-	MOVQ       depth+40(FP), R9
-	MOVQ       R9, R10
-	ANDQ       $0x07, R9
-	SHRQ       $0x03, R10
-	CMPQ       R10, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), SI
+	LEAQ   (SI)(DX*1), DI
+	LEAQ   (DI)(DX*2), DI
+	MOVQ   b+8(FP), R8
+	MOVQ   packedA+24(FP), R8
+	LEAQ   (SI)(BX*1), R8
+	MOVQ   depth+40(FP), R9
+	MOVQ   R9, R10
+	ANDQ   $0x07, R9
+	SHRQ   $0x03, R10
+	CMPQ   R10, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R8)
@@ -6771,42 +6385,27 @@ TEXT ·bandRowsByCopyingAVX2F64(SB), NOSPLIT, $0-120
 	SHLQ $0x03, SI
 
 loop1:
-	MOVQ       c+16(FP), DI
-	MOVQ       cRow+64(FP), R8
-	SHLQ       $0x03, R8
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	PREFETCHT0 (DI)
-	ADDQ       R8, DI
-	VXORPS     Y0, Y0, Y0
-	VXORPS     Y1, Y1, Y1
-	VXORPS     Y2, Y2, Y2
-	VXORPS     Y3, Y3, Y3
-	VXORPS     Y4, Y4, Y4
-	VXORPS     Y5, Y5, Y5
-	VXORPS     Y6, Y6, Y6
-	VXORPS     Y7, Y7, Y7
-	VXORPS     Y8, Y8, Y8
-	VXORPS     Y9, Y9, Y9
-	VXORPS     Y10, Y10, Y10
-	VXORPS     Y11, Y11, Y11
-	MOVQ       a+0(FP), DI
-	LEAQ       (DI)(BX*1), R8
-	LEAQ       (R8)(BX*2), R8
-	MOVQ       b+8(FP), R9
-	MOVQ       packedA+24(FP), R10
-	LEAQ       (DI)(SI*1), R10
-	MOVQ       depth+40(FP), R11
-	CMPQ       R11, $0x00
-	JEQ        skip2
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ   a+0(FP), DI
+	LEAQ   (DI)(BX*1), R8
+	LEAQ   (R8)(BX*2), R8
+	MOVQ   b+8(FP), R9
+	MOVQ   packedA+24(FP), R10
+	LEAQ   (DI)(SI*1), R10
+	MOVQ   depth+40(FP), R11
+	CMPQ   R11, $0x00
+	JEQ    skip2
 
 loop3:
 	PREFETCHT1   (R10)

@@ -2731,8 +2731,6 @@ TEXT ·rowMaximaAVX512F32(SB), NOSPLIT, $0-56
 	SHLQ         $0x02, DX
 	VBROADCASTSS constants<>+240(SB), Z0
 	MOVQ         dst_len+8(FP), BX
-	CMPQ         cols+48(FP), $0x10
-	JLE          skip2
 	MOVQ         cols+48(FP), SI
 	MOVQ         SI, DI
 	ANDQ         $0x0f, DI
@@ -2741,29 +2739,29 @@ TEXT ·rowMaximaAVX512F32(SB), NOSPLIT, $0-56
 	BZHIQ        DI, R8, R8
 	KMOVW        R8, K1
 	CMPQ         BX, $0x00
-	JEQ          skip3
+	JEQ          skip1
 
-loop4:
+loop2:
 	VMOVAPS Z0, Z1
 	XORL    R8, R8
 	CMPQ    R8, SI
-	JGE     skip5
+	JGE     skip3
 
-loop6:
+loop4:
 	VMOVUPS (CX)(R8*4), Z2
 	VMAXPS  Z1, Z2, Z1
 	ADDQ    $0x00000010, R8
 	CMPQ    R8, SI
-	JLT     loop6
+	JLT     loop4
 
-skip5:
+skip3:
 	CMPQ      DI, $0x00
-	JEQ       skip7
+	JEQ       skip5
 	VMOVUPS.Z (CX)(R8*4), K1, Z2
 	VBLENDMPS Z2, Z0, K1, Z2
 	VMAXPS    Z1, Z2, Z1
 
-skip7:
+skip5:
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VMAXPS        Y1, Y2, Y2
 	VEXTRACTF32X4 $0x01, Y2, X1
@@ -2776,41 +2774,9 @@ skip7:
 	ADDQ          $0x04, AX
 	ADDQ          DX, CX
 	DECQ          BX
-	JNE           loop4
+	JNE           loop2
 
-skip3:
-	JMP done1
-
-skip2:
-	MOVQ  $0x00000000, SI
-	MOVQ  cols+48(FP), DI
-	MOVQ  $-1, R8
-	BZHIQ DI, R8, R8
-	KMOVW R8, K1
-	CMPQ  BX, $0x00
-	JEQ   skip8
-
-loop9:
-	VMOVAPS       Z0, Z1
-	VMOVUPS.Z     (CX)(SI*4), K1, Z2
-	VBLENDMPS     Z2, Z0, K1, Z2
-	VMAXPS        Z1, Z2, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y2
-	VMAXPS        Y1, Y2, Y2
-	VEXTRACTF32X4 $0x01, Y2, X1
-	VMAXPS        X2, X1, X1
-	VPERMILPS     $0x4e, X1, X2
-	VMAXPS        X2, X1, X1
-	VPERMILPS     $0xb1, X1, X2
-	VMAXPS        X2, X1, X1
-	VMOVSS        X1, (AX)
-	ADDQ          $0x04, AX
-	ADDQ          DX, CX
-	DECQ          BX
-	JNE           loop9
-
-skip8:
-done1:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3101,13 +3067,13 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gatherRowsAVX512F32(dst []float32, table []float32, list []int, cols int, stride int)
+// func gatherRowsAVX512F32(dst []float32, table []float32, list []int, cols int)
 // Requires: AVX, AVX512F, BMI2, MMX+
-TEXT ·gatherRowsAVX512F32(SB), NOSPLIT, $0-88
+TEXT ·gatherRowsAVX512F32(SB), NOSPLIT, $0-80
 	MOVQ  dst_base+0(FP), AX
 	MOVQ  table_base+24(FP), CX
 	MOVQ  list_base+48(FP), DX
-	MOVQ  stride+80(FP), BX
+	MOVQ  cols+72(FP), BX
 	SHLQ  $0x02, BX
 	MOVQ  cols+72(FP), SI
 	MOVQ  SI, DI
@@ -3117,123 +3083,47 @@ TEXT ·gatherRowsAVX512F32(SB), NOSPLIT, $0-88
 	BZHIQ DI, R8, R8
 	KMOVW R8, K1
 	MOVQ  list_len+56(FP), R8
-	CMPQ  cols+72(FP), $0x00000100
-	JLT   skip1
-	MOVQ  R8, R9
-	ANDQ  $0x03, R8
-	SHRQ  $0x02, R9
-	CMPQ  R9, $0x00
-	JEQ   skip2
+	CMPQ  R8, $0x00
+	JEQ   skip1
 
-loop3:
-	MOVQ  (DX), R10
-	IMULQ BX, R10
-	ADDQ  CX, R10
-	MOVQ  8(DX), R11
-	IMULQ BX, R11
-	ADDQ  CX, R11
-	MOVQ  16(DX), R12
-	IMULQ BX, R12
-	ADDQ  CX, R12
-	MOVQ  24(DX), R13
-	IMULQ BX, R13
-	ADDQ  CX, R13
-	XORL  R14, R14
-	CMPQ  R14, SI
-	JGE   skip4
-
-loop5:
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*4)
-	VMOVUPS    (R10)(R14*4), Z0
-	VMOVUPS    Z0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*4)
-	VMOVUPS    (R11)(R14*4), Z0
-	VMOVUPS    Z0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*4)
-	VMOVUPS    (R12)(R14*4), Z0
-	VMOVUPS    Z0, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*4)
-	VMOVUPS    (R13)(R14*4), Z0
-	VMOVUPS    Z0, (R15)(R14*4)
-	ADDQ       BX, R15
-	ADDQ       $0x00000010, R14
-	CMPQ       R14, SI
-	JLT        loop5
-
-skip4:
-	CMPQ       DI, $0x00
-	JEQ        skip6
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*4)
-	VMOVUPS.Z  (R10)(R14*4), K1, Z0
-	VMOVUPS    Z0, K1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*4)
-	VMOVUPS.Z  (R11)(R14*4), K1, Z0
-	VMOVUPS    Z0, K1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*4)
-	VMOVUPS.Z  (R12)(R14*4), K1, Z0
-	VMOVUPS    Z0, K1, (R15)(R14*4)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*4)
-	VMOVUPS.Z  (R13)(R14*4), K1, Z0
-	VMOVUPS    Z0, K1, (R15)(R14*4)
-	ADDQ       BX, R15
-
-skip6:
-	ADDQ $0x20, DX
-	LEAQ (AX)(BX*4), AX
-	DECQ R9
-	JNE  loop3
-
-skip2:
-skip1:
-	CMPQ R8, $0x00
-	JEQ  skip7
-
-loop8:
+loop2:
 	MOVQ  (DX), R9
 	IMULQ BX, R9
 	ADDQ  CX, R9
 	MOVQ  R9, R10
 	CMPQ  R8, $0x04
-	JLE   skip9
+	JLE   skip3
 	MOVQ  32(DX), R10
 	IMULQ BX, R10
 	ADDQ  CX, R10
 
-skip9:
+skip3:
 	XORL R11, R11
 	CMPQ R11, SI
-	JGE  skip10
+	JGE  skip4
 
-loop11:
+loop5:
 	PREFETCHT0 (R10)(R11*4)
 	VMOVUPS    (R9)(R11*4), Z0
 	VMOVUPS    Z0, (AX)(R11*4)
 	ADDQ       $0x00000010, R11
 	CMPQ       R11, SI
-	JLT        loop11
+	JLT        loop5
 
-skip10:
+skip4:
 	CMPQ       DI, $0x00
-	JEQ        skip12
+	JEQ        skip6
 	PREFETCHT0 (R10)(R11*4)
 	VMOVUPS.Z  (R9)(R11*4), K1, Z0
 	VMOVUPS    Z0, K1, (AX)(R11*4)
 
-skip12:
+skip6:
 	ADDQ $0x08, DX
 	ADDQ BX, AX
 	DECQ R8
-	JNE  loop8
+	JNE  loop2
 
-skip7:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3254,15 +3144,6 @@ TEXT ·tile1x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	MOVQ   a+0(FP), BX
 	MOVQ   b+8(FP), SI
@@ -3271,29 +3152,30 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
-	VMOVUPS.Z        (SI), K1, Z1
-	PREFETCHT1       (DI)
-	VFMADD231PS.BCST (BX), Z1, Z0
-	ADDQ             AX, BX
-	ADDQ             CX, SI
-	ADDQ             DX, DI
-	DECQ             R9
-	JNE              loop5
-	DECQ             R8
-	JLE              done4
-	MOVQ             aSkip+128(FP), R9
-	SHLQ             $0x02, R9
-	ADDQ             R9, BX
-	MOVQ             bSkip+136(FP), R9
-	SHLQ             $0x02, R9
-	ADDQ             R9, SI
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (SI), K1, Z1
+	PREFETCHT1   (DI)
+	VBROADCASTSS (BX), Z2
+	VFMADD231PS  Z1, Z2, Z0
+	ADDQ         AX, BX
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	DECQ         R9
+	JNE          loop4
+	DECQ         R8
+	JLE          done3
+	MOVQ         aSkip+128(FP), R9
+	SHLQ         $0x02, R9
+	ADDQ         R9, BX
+	MOVQ         bSkip+136(FP), R9
+	SHLQ         $0x02, R9
+	ADDQ         R9, SI
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -3301,13 +3183,13 @@ done4:
 	VMULPS       Z1, Z0, Z0
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z1
 	MOVQ         BX, SI
 	VMOVUPS.Z    (SI), K1, Z2
 	VFMADD231PS  Z2, Z1, Z0
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (BX)
 	MOVQ    aNext+80(FP), BX
 	SHLQ    $0x02, BX
@@ -3340,17 +3222,6 @@ TEXT ·tile2x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   a+0(FP), SI
@@ -3360,30 +3231,32 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
-	VMOVUPS.Z        (DI), K1, Z2
-	PREFETCHT1       (R8)
-	VFMADD231PS.BCST (SI), Z2, Z0
-	VFMADD231PS.BCST (SI)(AX*1), Z2, Z1
-	ADDQ             CX, SI
-	ADDQ             DX, DI
-	ADDQ             BX, R8
-	DECQ             R10
-	JNE              loop5
-	DECQ             R9
-	JLE              done4
-	MOVQ             aSkip+128(FP), R10
-	SHLQ             $0x02, R10
-	ADDQ             R10, SI
-	MOVQ             bSkip+136(FP), R10
-	SHLQ             $0x02, R10
-	ADDQ             R10, DI
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (DI), K1, Z2
+	PREFETCHT1   (R8)
+	VBROADCASTSS (SI), Z3
+	VFMADD231PS  Z2, Z3, Z0
+	VBROADCASTSS (SI)(AX*1), Z3
+	VFMADD231PS  Z2, Z3, Z1
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	ADDQ         BX, R8
+	DECQ         R10
+	JNE          loop4
+	DECQ         R9
+	JLE          done3
+	MOVQ         aSkip+128(FP), R10
+	SHLQ         $0x02, R10
+	ADDQ         R10, SI
+	MOVQ         bSkip+136(FP), R10
+	SHLQ         $0x02, R10
+	ADDQ         R10, DI
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3392,7 +3265,7 @@ done4:
 	VMULPS       Z2, Z1, Z1
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z2
 	MOVQ         SI, R8
 	VMOVUPS.Z    (R8), K1, Z3
@@ -3401,7 +3274,7 @@ done4:
 	VMOVUPS.Z    (R8), K1, Z3
 	VFMADD231PS  Z3, Z2, Z1
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Z1, K1, (SI)
@@ -3436,21 +3309,6 @@ TEXT ·tile4x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3464,34 +3322,38 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
-	VMOVUPS.Z        (R8), K1, Z4
-	PREFETCHT1       (R9)
-	VFMADD231PS.BCST (SI), Z4, Z0
-	VFMADD231PS.BCST (SI)(AX*1), Z4, Z1
-	VFMADD231PS.BCST (SI)(AX*2), Z4, Z2
-	VFMADD231PS.BCST (DI), Z4, Z3
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             DX, R8
-	ADDQ             BX, R9
-	DECQ             R11
-	JNE              loop5
-	DECQ             R10
-	JLE              done4
-	MOVQ             aSkip+128(FP), R11
-	SHLQ             $0x02, R11
-	ADDQ             R11, SI
-	ADDQ             R11, DI
-	MOVQ             bSkip+136(FP), R11
-	SHLQ             $0x02, R11
-	ADDQ             R11, R8
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (R8), K1, Z4
+	PREFETCHT1   (R9)
+	VBROADCASTSS (SI), Z5
+	VFMADD231PS  Z4, Z5, Z0
+	VBROADCASTSS (SI)(AX*1), Z5
+	VFMADD231PS  Z4, Z5, Z1
+	VBROADCASTSS (SI)(AX*2), Z5
+	VFMADD231PS  Z4, Z5, Z2
+	VBROADCASTSS (DI), Z5
+	VFMADD231PS  Z4, Z5, Z3
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         BX, R9
+	DECQ         R11
+	JNE          loop4
+	DECQ         R10
+	JLE          done3
+	MOVQ         aSkip+128(FP), R11
+	SHLQ         $0x02, R11
+	ADDQ         R11, SI
+	ADDQ         R11, DI
+	MOVQ         bSkip+136(FP), R11
+	SHLQ         $0x02, R11
+	ADDQ         R11, R8
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3502,7 +3364,7 @@ done4:
 	VMULPS       Z4, Z3, Z3
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z4
 	MOVQ         SI, R8
 	VMOVUPS.Z    (R8), K1, Z5
@@ -3517,7 +3379,7 @@ done4:
 	VMOVUPS.Z    (R8), K1, Z5
 	VFMADD231PS  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Z1, K1, (SI)
@@ -3556,25 +3418,6 @@ TEXT ·tile6x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3590,36 +3433,42 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
-	VMOVUPS.Z        (R8), K1, Z6
-	PREFETCHT1       (R9)
-	VFMADD231PS.BCST (SI), Z6, Z0
-	VFMADD231PS.BCST (SI)(AX*1), Z6, Z1
-	VFMADD231PS.BCST (SI)(AX*2), Z6, Z2
-	VFMADD231PS.BCST (DI), Z6, Z3
-	VFMADD231PS.BCST (DI)(AX*1), Z6, Z4
-	VFMADD231PS.BCST (DI)(AX*2), Z6, Z5
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             DX, R8
-	ADDQ             BX, R9
-	DECQ             R11
-	JNE              loop5
-	DECQ             R10
-	JLE              done4
-	MOVQ             aSkip+128(FP), R11
-	SHLQ             $0x02, R11
-	ADDQ             R11, SI
-	ADDQ             R11, DI
-	MOVQ             bSkip+136(FP), R11
-	SHLQ             $0x02, R11
-	ADDQ             R11, R8
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (R8), K1, Z6
+	PREFETCHT1   (R9)
+	VBROADCASTSS (SI), Z7
+	VFMADD231PS  Z6, Z7, Z0
+	VBROADCASTSS (SI)(AX*1), Z7
+	VFMADD231PS  Z6, Z7, Z1
+	VBROADCASTSS (SI)(AX*2), Z7
+	VFMADD231PS  Z6, Z7, Z2
+	VBROADCASTSS (DI), Z7
+	VFMADD231PS  Z6, Z7, Z3
+	VBROADCASTSS (DI)(AX*1), Z7
+	VFMADD231PS  Z6, Z7, Z4
+	VBROADCASTSS (DI)(AX*2), Z7
+	VFMADD231PS  Z6, Z7, Z5
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         BX, R9
+	DECQ         R11
+	JNE          loop4
+	DECQ         R10
+	JLE          done3
+	MOVQ         aSkip+128(FP), R11
+	SHLQ         $0x02, R11
+	ADDQ         R11, SI
+	ADDQ         R11, DI
+	MOVQ         bSkip+136(FP), R11
+	SHLQ         $0x02, R11
+	ADDQ         R11, R8
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3632,7 +3481,7 @@ done4:
 	VMULPS       Z6, Z5, Z5
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z6
 	MOVQ         SI, R8
 	VMOVUPS.Z    (R8), K1, Z7
@@ -3653,7 +3502,7 @@ done4:
 	VMOVUPS.Z    (R8), K1, Z7
 	VFMADD231PS  Z7, Z6, Z5
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Z1, K1, (SI)
@@ -3696,29 +3545,6 @@ TEXT ·tile8x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3738,40 +3564,48 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
-	VMOVUPS.Z        (R9), K1, Z8
-	PREFETCHT1       (R10)
-	VFMADD231PS.BCST (SI), Z8, Z0
-	VFMADD231PS.BCST (SI)(AX*1), Z8, Z1
-	VFMADD231PS.BCST (SI)(AX*2), Z8, Z2
-	VFMADD231PS.BCST (DI), Z8, Z3
-	VFMADD231PS.BCST (DI)(AX*1), Z8, Z4
-	VFMADD231PS.BCST (DI)(AX*2), Z8, Z5
-	VFMADD231PS.BCST (R8), Z8, Z6
-	VFMADD231PS.BCST (R8)(AX*1), Z8, Z7
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             CX, R8
-	ADDQ             DX, R9
-	ADDQ             BX, R10
-	DECQ             R12
-	JNE              loop5
-	DECQ             R11
-	JLE              done4
-	MOVQ             aSkip+128(FP), R12
-	SHLQ             $0x02, R12
-	ADDQ             R12, SI
-	ADDQ             R12, DI
-	ADDQ             R12, R8
-	MOVQ             bSkip+136(FP), R12
-	SHLQ             $0x02, R12
-	ADDQ             R12, R9
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (R9), K1, Z8
+	PREFETCHT1   (R10)
+	VBROADCASTSS (SI), Z9
+	VFMADD231PS  Z8, Z9, Z0
+	VBROADCASTSS (SI)(AX*1), Z9
+	VFMADD231PS  Z8, Z9, Z1
+	VBROADCASTSS (SI)(AX*2), Z9
+	VFMADD231PS  Z8, Z9, Z2
+	VBROADCASTSS (DI), Z9
+	VFMADD231PS  Z8, Z9, Z3
+	VBROADCASTSS (DI)(AX*1), Z9
+	VFMADD231PS  Z8, Z9, Z4
+	VBROADCASTSS (DI)(AX*2), Z9
+	VFMADD231PS  Z8, Z9, Z5
+	VBROADCASTSS (R8), Z9
+	VFMADD231PS  Z8, Z9, Z6
+	VBROADCASTSS (R8)(AX*1), Z9
+	VFMADD231PS  Z8, Z9, Z7
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R12
+	JNE          loop4
+	DECQ         R11
+	JLE          done3
+	MOVQ         aSkip+128(FP), R12
+	SHLQ         $0x02, R12
+	ADDQ         R12, SI
+	ADDQ         R12, DI
+	ADDQ         R12, R8
+	MOVQ         bSkip+136(FP), R12
+	SHLQ         $0x02, R12
+	ADDQ         R12, R9
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3786,7 +3620,7 @@ done4:
 	VMULPS       Z8, Z7, Z7
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPS.Z    (R8), K1, Z9
@@ -3813,7 +3647,7 @@ done4:
 	VMOVUPS.Z    (R8), K1, Z9
 	VFMADD231PS  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Z1, K1, (SI)
@@ -3860,37 +3694,6 @@ TEXT ·tile12x1AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3916,46 +3719,58 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
-	VMOVUPS.Z        (R10), K1, Z12
-	PREFETCHT1       (R11)
-	VFMADD231PS.BCST (SI), Z12, Z0
-	VFMADD231PS.BCST (SI)(AX*1), Z12, Z1
-	VFMADD231PS.BCST (SI)(AX*2), Z12, Z2
-	VFMADD231PS.BCST (DI), Z12, Z3
-	VFMADD231PS.BCST (DI)(AX*1), Z12, Z4
-	VFMADD231PS.BCST (DI)(AX*2), Z12, Z5
-	VFMADD231PS.BCST (R8), Z12, Z6
-	VFMADD231PS.BCST (R8)(AX*1), Z12, Z7
-	VFMADD231PS.BCST (R8)(AX*2), Z12, Z8
-	VFMADD231PS.BCST (R9), Z12, Z9
-	VFMADD231PS.BCST (R9)(AX*1), Z12, Z10
-	VFMADD231PS.BCST (R9)(AX*2), Z12, Z11
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             CX, R8
-	ADDQ             CX, R9
-	ADDQ             DX, R10
-	ADDQ             BX, R11
-	DECQ             R13
-	JNE              loop5
-	DECQ             R12
-	JLE              done4
-	MOVQ             aSkip+128(FP), R13
-	SHLQ             $0x02, R13
-	ADDQ             R13, SI
-	ADDQ             R13, DI
-	ADDQ             R13, R8
-	ADDQ             R13, R9
-	MOVQ             bSkip+136(FP), R13
-	SHLQ             $0x02, R13
-	ADDQ             R13, R10
-	JMP              loop3
+loop4:
+	VMOVUPS.Z    (R10), K1, Z12
+	PREFETCHT1   (R11)
+	VBROADCASTSS (SI), Z13
+	VFMADD231PS  Z12, Z13, Z0
+	VBROADCASTSS (SI)(AX*1), Z13
+	VFMADD231PS  Z12, Z13, Z1
+	VBROADCASTSS (SI)(AX*2), Z13
+	VFMADD231PS  Z12, Z13, Z2
+	VBROADCASTSS (DI), Z13
+	VFMADD231PS  Z12, Z13, Z3
+	VBROADCASTSS (DI)(AX*1), Z13
+	VFMADD231PS  Z12, Z13, Z4
+	VBROADCASTSS (DI)(AX*2), Z13
+	VFMADD231PS  Z12, Z13, Z5
+	VBROADCASTSS (R8), Z13
+	VFMADD231PS  Z12, Z13, Z6
+	VBROADCASTSS (R8)(AX*1), Z13
+	VFMADD231PS  Z12, Z13, Z7
+	VBROADCASTSS (R8)(AX*2), Z13
+	VFMADD231PS  Z12, Z13, Z8
+	VBROADCASTSS (R9), Z13
+	VFMADD231PS  Z12, Z13, Z9
+	VBROADCASTSS (R9)(AX*1), Z13
+	VFMADD231PS  Z12, Z13, Z10
+	VBROADCASTSS (R9)(AX*2), Z13
+	VFMADD231PS  Z12, Z13, Z11
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         CX, R9
+	ADDQ         DX, R10
+	ADDQ         BX, R11
+	DECQ         R13
+	JNE          loop4
+	DECQ         R12
+	JLE          done3
+	MOVQ         aSkip+128(FP), R13
+	SHLQ         $0x02, R13
+	ADDQ         R13, SI
+	ADDQ         R13, DI
+	ADDQ         R13, R8
+	ADDQ         R13, R9
+	MOVQ         bSkip+136(FP), R13
+	SHLQ         $0x02, R13
+	ADDQ         R13, R10
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -3974,7 +3789,7 @@ done4:
 	VMULPS       Z12, Z11, Z11
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPS.Z    (R8), K1, Z13
@@ -4013,7 +3828,7 @@ done4:
 	VMOVUPS.Z    (R8), K1, Z13
 	VFMADD231PS  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPS Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPS Z1, K1, (SI)
@@ -4068,16 +3883,6 @@ TEXT ·tile1x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   a+0(FP), BX
@@ -4087,10 +3892,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPS      (SI), Z2
 	VMOVUPS.Z    64(SI), K1, Z3
 	PREFETCHT1   (DI)
@@ -4101,18 +3906,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -4121,7 +3926,7 @@ done4:
 	VMULPS       Z2, Z1, Z1
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z2
 	MOVQ         BX, SI
 	VMOVUPS      (SI), Z3
@@ -4129,7 +3934,7 @@ done4:
 	VMOVUPS.Z    64(SI), K1, Z3
 	VFMADD231PS  Z3, Z2, Z1
 
-skip6:
+skip5:
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, K1, 64(BX)
 	MOVQ    aNext+80(FP), BX
@@ -4163,19 +3968,6 @@ TEXT ·tile2x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4187,10 +3979,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Z4
 	VMOVUPS.Z    64(DI), K1, Z5
 	PREFETCHT1   (R8)
@@ -4204,18 +3996,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4226,7 +4018,7 @@ done4:
 	VMULPS       Z4, Z3, Z3
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z4
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z5
@@ -4239,7 +4031,7 @@ done4:
 	VMOVUPS.Z    64(R8), K1, Z5
 	VFMADD231PS  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4276,25 +4068,6 @@ TEXT ·tile4x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4312,10 +4085,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z8
 	VMOVUPS.Z    64(R8), K1, Z9
 	PREFETCHT1   (R9)
@@ -4336,9 +4109,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -4346,9 +4119,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4363,7 +4136,7 @@ done4:
 	VMULPS       Z8, Z7, Z7
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z9
@@ -4386,7 +4159,7 @@ done4:
 	VMOVUPS.Z    64(R8), K1, Z9
 	VFMADD231PS  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4429,31 +4202,6 @@ TEXT ·tile6x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4475,10 +4223,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z12
 	VMOVUPS.Z    64(R8), K1, Z13
 	PREFETCHT1   (R9)
@@ -4505,9 +4253,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -4515,9 +4263,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4536,7 +4284,7 @@ done4:
 	VMULPS       Z12, Z11, Z11
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z13
@@ -4569,7 +4317,7 @@ done4:
 	VMOVUPS.Z    64(R8), K1, Z13
 	VFMADD231PS  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4618,37 +4366,6 @@ TEXT ·tile8x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4676,10 +4393,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMOVUPS      (R9), Z16
 	VMOVUPS.Z    64(R9), K1, Z17
 	PREFETCHT1   (R10)
@@ -4713,9 +4430,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, SI
@@ -4724,9 +4441,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -4749,7 +4466,7 @@ done4:
 	VMULPS       Z16, Z15, Z15
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z16
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z17
@@ -4792,7 +4509,7 @@ done4:
 	VMOVUPS.Z    64(R8), K1, Z17
 	VFMADD231PS  Z17, Z16, Z15
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4847,49 +4564,6 @@ TEXT ·tile12x2AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4927,10 +4601,10 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
+loop4:
 	VMOVUPS      (R10), Z24
 	VMOVUPS.Z    64(R10), K1, Z25
 	PREFETCHT1   (R11)
@@ -4977,9 +4651,9 @@ loop5:
 	ADDQ         DX, R10
 	ADDQ         BX, R11
 	DECQ         R13
-	JNE          loop5
+	JNE          loop4
 	DECQ         R12
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R13
 	SHLQ         $0x02, R13
 	ADDQ         R13, SI
@@ -4989,9 +4663,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R13
 	SHLQ         $0x02, R13
 	ADDQ         R13, R10
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5022,7 +4696,7 @@ done4:
 	VMULPS       Z24, Z23, Z23
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z25
@@ -5085,7 +4759,7 @@ done4:
 	VMOVUPS.Z    64(R8), K1, Z25
 	VFMADD231PS  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -5152,17 +4826,6 @@ TEXT ·tile1x3AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5173,10 +4836,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPS      (SI), Z3
 	VMOVUPS      64(SI), Z4
 	VMOVUPS.Z    128(SI), K1, Z5
@@ -5189,18 +4852,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -5210,7 +4873,7 @@ done4:
 	VMULPS       Z3, Z2, Z2
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z3
 	MOVQ         BX, SI
 	VMOVUPS      (SI), Z4
@@ -5220,7 +4883,7 @@ done4:
 	VMOVUPS.Z    128(SI), K1, Z4
 	VFMADD231PS  Z4, Z3, Z2
 
-skip6:
+skip5:
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, 64(BX)
 	VMOVUPS Z2, K1, 128(BX)
@@ -5255,21 +4918,6 @@ TEXT ·tile2x3AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5283,10 +4931,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Z6
 	VMOVUPS      64(DI), Z7
 	VMOVUPS.Z    128(DI), K1, Z8
@@ -5303,18 +4951,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5327,7 +4975,7 @@ done4:
 	VMULPS       Z6, Z5, Z5
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z6
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z7
@@ -5344,7 +4992,7 @@ done4:
 	VMOVUPS.Z    128(R8), K1, Z7
 	VFMADD231PS  Z7, Z6, Z5
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, K1, 128(SI)
@@ -5383,29 +5031,6 @@ TEXT ·tile4x3AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5427,10 +5052,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z12
 	VMOVUPS      64(R8), Z13
 	VMOVUPS.Z    128(R8), K1, Z14
@@ -5456,9 +5081,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -5466,9 +5091,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5487,7 +5112,7 @@ done4:
 	VMULPS       Z12, Z11, Z11
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z13
@@ -5518,7 +5143,7 @@ done4:
 	VMOVUPS.Z    128(R8), K1, Z13
 	VFMADD231PS  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, K1, 128(SI)
@@ -5565,37 +5190,6 @@ TEXT ·tile6x3AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5623,10 +5217,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z18
 	VMOVUPS      64(R8), Z19
 	VMOVUPS.Z    128(R8), K1, Z20
@@ -5660,9 +5254,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -5670,9 +5264,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5697,7 +5291,7 @@ done4:
 	VMULPS       Z18, Z17, Z17
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z18
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z19
@@ -5742,7 +5336,7 @@ done4:
 	VMOVUPS.Z    128(R8), K1, Z19
 	VFMADD231PS  Z19, Z18, Z17
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, K1, 128(SI)
@@ -5797,45 +5391,6 @@ TEXT ·tile8x3AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5871,10 +5426,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMOVUPS      (R9), Z24
 	VMOVUPS      64(R9), Z25
 	VMOVUPS.Z    128(R9), K1, Z26
@@ -5917,9 +5472,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, SI
@@ -5928,9 +5483,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x02, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -5961,7 +5516,7 @@ done4:
 	VMULPS       Z24, Z23, Z23
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z25
@@ -6020,7 +5575,7 @@ done4:
 	VMOVUPS.Z    128(R8), K1, Z25
 	VFMADD231PS  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, K1, 128(SI)
@@ -6083,18 +5638,6 @@ TEXT ·tile1x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x02, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	PREFETCHT0 192(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6106,10 +5649,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPS      (SI), Z4
 	VMOVUPS      64(SI), Z5
 	VMOVUPS      128(SI), Z6
@@ -6124,18 +5667,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x02, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x02, SI
@@ -6146,7 +5689,7 @@ done4:
 	VMULPS       Z4, Z3, Z3
 	MOVL         beta+148(FP), SI
 	ADDL         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z4
 	MOVQ         BX, SI
 	VMOVUPS      (SI), Z5
@@ -6158,7 +5701,7 @@ done4:
 	VMOVUPS.Z    192(SI), K1, Z5
 	VFMADD231PS  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, 64(BX)
 	VMOVUPS Z2, 128(BX)
@@ -6194,23 +5737,6 @@ TEXT ·tile2x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6226,10 +5752,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Z8
 	VMOVUPS      64(DI), Z9
 	VMOVUPS      128(DI), Z10
@@ -6249,18 +5775,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -6275,7 +5801,7 @@ done4:
 	VMULPS       Z8, Z7, Z7
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z9
@@ -6296,7 +5822,7 @@ done4:
 	VMOVUPS.Z    192(R8), K1, Z9
 	VFMADD231PS  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
@@ -6337,28 +5863,6 @@ TEXT ·tile3x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6378,10 +5882,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPS      (DI), Z12
 	VMOVUPS      64(DI), Z13
 	VMOVUPS      128(DI), Z14
@@ -6406,18 +5910,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x02, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -6436,7 +5940,7 @@ done4:
 	VMULPS       Z12, Z11, Z11
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z13
@@ -6466,7 +5970,7 @@ done4:
 	VMOVUPS.Z    192(R8), K1, Z13
 	VFMADD231PS  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
@@ -6512,33 +6016,6 @@ TEXT ·tile4x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6564,10 +6041,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z16
 	VMOVUPS      64(R8), Z17
 	VMOVUPS      128(R8), Z18
@@ -6598,9 +6075,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -6608,9 +6085,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -6633,7 +6110,7 @@ done4:
 	VMULPS       Z16, Z15, Z15
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z16
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z17
@@ -6672,7 +6149,7 @@ done4:
 	VMOVUPS.Z    192(R8), K1, Z17
 	VFMADD231PS  Z17, Z16, Z15
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
@@ -6723,38 +6200,6 @@ TEXT ·tile5x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6784,10 +6229,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z20
 	VMOVUPS      64(R8), Z21
 	VMOVUPS      128(R8), Z22
@@ -6823,9 +6268,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -6833,9 +6278,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -6862,7 +6307,7 @@ done4:
 	VMULPS       Z20, Z19, Z19
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z20
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z21
@@ -6910,7 +6355,7 @@ done4:
 	VMOVUPS.Z    192(R8), K1, Z21
 	VFMADD231PS  Z21, Z20, Z19
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
@@ -6966,43 +6411,6 @@ TEXT ·tile6x4AVX512F32(SB), NOSPLIT, $0-152
 	SHLQ  $0x02, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x02, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -7036,10 +6444,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPS      (R8), Z24
 	VMOVUPS      64(R8), Z25
 	VMOVUPS      128(R8), Z26
@@ -7080,9 +6488,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, SI
@@ -7090,9 +6498,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x02, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x02, DI
@@ -7123,7 +6531,7 @@ done4:
 	VMULPS       Z24, Z23, Z23
 	MOVL         beta+148(FP), R8
 	ADDL         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSS beta+148(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPS      (R8), Z25
@@ -7180,7 +6588,7 @@ done4:
 	VMOVUPS.Z    192(R8), K1, Z25
 	VFMADD231PS  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)

@@ -3003,8 +3003,6 @@ TEXT ·rowMaximaAVX512F64(SB), NOSPLIT, $0-56
 	SHLQ         $0x03, DX
 	VBROADCASTSD constants<>+336(SB), Z0
 	MOVQ         dst_len+8(FP), BX
-	CMPQ         cols+48(FP), $0x08
-	JLE          skip2
 	MOVQ         cols+48(FP), SI
 	MOVQ         SI, DI
 	ANDQ         $0x07, DI
@@ -3013,29 +3011,29 @@ TEXT ·rowMaximaAVX512F64(SB), NOSPLIT, $0-56
 	BZHIQ        DI, R8, R8
 	KMOVW        R8, K1
 	CMPQ         BX, $0x00
-	JEQ          skip3
+	JEQ          skip1
 
-loop4:
+loop2:
 	VMOVAPS Z0, Z1
 	XORL    R8, R8
 	CMPQ    R8, SI
-	JGE     skip5
+	JGE     skip3
 
-loop6:
+loop4:
 	VMOVUPD (CX)(R8*8), Z2
 	VMAXPD  Z1, Z2, Z1
 	ADDQ    $0x00000008, R8
 	CMPQ    R8, SI
-	JLT     loop6
+	JLT     loop4
 
-skip5:
+skip3:
 	CMPQ      DI, $0x00
-	JEQ       skip7
+	JEQ       skip5
 	VMOVUPD.Z (CX)(R8*8), K1, Z2
 	VBLENDMPD Z2, Z0, K1, Z2
 	VMAXPD    Z1, Z2, Z1
 
-skip7:
+skip5:
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VMAXPD        Y1, Y2, Y2
 	VEXTRACTF32X4 $0x01, Y2, X1
@@ -3046,39 +3044,9 @@ skip7:
 	ADDQ          $0x08, AX
 	ADDQ          DX, CX
 	DECQ          BX
-	JNE           loop4
+	JNE           loop2
 
-skip3:
-	JMP done1
-
-skip2:
-	MOVQ  $0x00000000, SI
-	MOVQ  cols+48(FP), DI
-	MOVQ  $-1, R8
-	BZHIQ DI, R8, R8
-	KMOVW R8, K1
-	CMPQ  BX, $0x00
-	JEQ   skip8
-
-loop9:
-	VMOVAPS       Z0, Z1
-	VMOVUPD.Z     (CX)(SI*8), K1, Z2
-	VBLENDMPD     Z2, Z0, K1, Z2
-	VMAXPD        Z1, Z2, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y2
-	VMAXPD        Y1, Y2, Y2
-	VEXTRACTF32X4 $0x01, Y2, X1
-	VMAXPD        X2, X1, X1
-	VPERMILPS     $0x4e, X1, X2
-	VMAXPD        X2, X1, X1
-	VMOVSD        X1, (AX)
-	ADDQ          $0x08, AX
-	ADDQ          DX, CX
-	DECQ          BX
-	JNE           loop9
-
-skip8:
-done1:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3369,13 +3337,13 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gatherRowsAVX512F64(dst []float64, table []float64, list []int, cols int, stride int)
+// func gatherRowsAVX512F64(dst []float64, table []float64, list []int, cols int)
 // Requires: AVX, AVX512F, BMI2, MMX+
-TEXT ·gatherRowsAVX512F64(SB), NOSPLIT, $0-88
+TEXT ·gatherRowsAVX512F64(SB), NOSPLIT, $0-80
 	MOVQ  dst_base+0(FP), AX
 	MOVQ  table_base+24(FP), CX
 	MOVQ  list_base+48(FP), DX
-	MOVQ  stride+80(FP), BX
+	MOVQ  cols+72(FP), BX
 	SHLQ  $0x03, BX
 	MOVQ  cols+72(FP), SI
 	MOVQ  SI, DI
@@ -3385,123 +3353,47 @@ TEXT ·gatherRowsAVX512F64(SB), NOSPLIT, $0-88
 	BZHIQ DI, R8, R8
 	KMOVW R8, K1
 	MOVQ  list_len+56(FP), R8
-	CMPQ  cols+72(FP), $0x00000080
-	JLT   skip1
-	MOVQ  R8, R9
-	ANDQ  $0x03, R8
-	SHRQ  $0x02, R9
-	CMPQ  R9, $0x00
-	JEQ   skip2
+	CMPQ  R8, $0x00
+	JEQ   skip1
 
-loop3:
-	MOVQ  (DX), R10
-	IMULQ BX, R10
-	ADDQ  CX, R10
-	MOVQ  8(DX), R11
-	IMULQ BX, R11
-	ADDQ  CX, R11
-	MOVQ  16(DX), R12
-	IMULQ BX, R12
-	ADDQ  CX, R12
-	MOVQ  24(DX), R13
-	IMULQ BX, R13
-	ADDQ  CX, R13
-	XORL  R14, R14
-	CMPQ  R14, SI
-	JGE   skip4
-
-loop5:
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*8)
-	VMOVUPD    (R10)(R14*8), Z0
-	VMOVUPD    Z0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*8)
-	VMOVUPD    (R11)(R14*8), Z0
-	VMOVUPD    Z0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*8)
-	VMOVUPD    (R12)(R14*8), Z0
-	VMOVUPD    Z0, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*8)
-	VMOVUPD    (R13)(R14*8), Z0
-	VMOVUPD    Z0, (R15)(R14*8)
-	ADDQ       BX, R15
-	ADDQ       $0x00000008, R14
-	CMPQ       R14, SI
-	JLT        loop5
-
-skip4:
-	CMPQ       DI, $0x00
-	JEQ        skip6
-	MOVQ       AX, R15
-	PREFETCHT0 512(R10)(R14*8)
-	VMOVUPD.Z  (R10)(R14*8), K1, Z0
-	VMOVUPD    Z0, K1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R11)(R14*8)
-	VMOVUPD.Z  (R11)(R14*8), K1, Z0
-	VMOVUPD    Z0, K1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R12)(R14*8)
-	VMOVUPD.Z  (R12)(R14*8), K1, Z0
-	VMOVUPD    Z0, K1, (R15)(R14*8)
-	ADDQ       BX, R15
-	PREFETCHT0 512(R13)(R14*8)
-	VMOVUPD.Z  (R13)(R14*8), K1, Z0
-	VMOVUPD    Z0, K1, (R15)(R14*8)
-	ADDQ       BX, R15
-
-skip6:
-	ADDQ $0x20, DX
-	LEAQ (AX)(BX*4), AX
-	DECQ R9
-	JNE  loop3
-
-skip2:
-skip1:
-	CMPQ R8, $0x00
-	JEQ  skip7
-
-loop8:
+loop2:
 	MOVQ  (DX), R9
 	IMULQ BX, R9
 	ADDQ  CX, R9
 	MOVQ  R9, R10
 	CMPQ  R8, $0x04
-	JLE   skip9
+	JLE   skip3
 	MOVQ  32(DX), R10
 	IMULQ BX, R10
 	ADDQ  CX, R10
 
-skip9:
+skip3:
 	XORL R11, R11
 	CMPQ R11, SI
-	JGE  skip10
+	JGE  skip4
 
-loop11:
+loop5:
 	PREFETCHT0 (R10)(R11*8)
 	VMOVUPD    (R9)(R11*8), Z0
 	VMOVUPD    Z0, (AX)(R11*8)
 	ADDQ       $0x00000008, R11
 	CMPQ       R11, SI
-	JLT        loop11
+	JLT        loop5
 
-skip10:
+skip4:
 	CMPQ       DI, $0x00
-	JEQ        skip12
+	JEQ        skip6
 	PREFETCHT0 (R10)(R11*8)
 	VMOVUPD.Z  (R9)(R11*8), K1, Z0
 	VMOVUPD    Z0, K1, (AX)(R11*8)
 
-skip12:
+skip6:
 	ADDQ $0x08, DX
 	ADDQ BX, AX
 	DECQ R8
-	JNE  loop8
+	JNE  loop2
 
-skip7:
+skip1:
 	VZEROUPPER
 	RET
 
@@ -3522,15 +3414,6 @@ TEXT ·tile1x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	MOVQ   a+0(FP), BX
 	MOVQ   b+8(FP), SI
@@ -3539,29 +3422,30 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
-	VMOVUPD.Z        (SI), K1, Z1
-	PREFETCHT1       (DI)
-	VFMADD231PD.BCST (BX), Z1, Z0
-	ADDQ             AX, BX
-	ADDQ             CX, SI
-	ADDQ             DX, DI
-	DECQ             R9
-	JNE              loop5
-	DECQ             R8
-	JLE              done4
-	MOVQ             aSkip+128(FP), R9
-	SHLQ             $0x03, R9
-	ADDQ             R9, BX
-	MOVQ             bSkip+136(FP), R9
-	SHLQ             $0x03, R9
-	ADDQ             R9, SI
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (SI), K1, Z1
+	PREFETCHT1   (DI)
+	VBROADCASTSD (BX), Z2
+	VFMADD231PD  Z1, Z2, Z0
+	ADDQ         AX, BX
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	DECQ         R9
+	JNE          loop4
+	DECQ         R8
+	JLE          done3
+	MOVQ         aSkip+128(FP), R9
+	SHLQ         $0x03, R9
+	ADDQ         R9, BX
+	MOVQ         bSkip+136(FP), R9
+	SHLQ         $0x03, R9
+	ADDQ         R9, SI
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -3569,13 +3453,13 @@ done4:
 	VMULPD       Z1, Z0, Z0
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z1
 	MOVQ         BX, SI
 	VMOVUPD.Z    (SI), K1, Z2
 	VFMADD231PD  Z2, Z1, Z0
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (BX)
 	MOVQ    aNext+80(FP), BX
 	SHLQ    $0x03, BX
@@ -3608,17 +3492,6 @@ TEXT ·tile2x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   a+0(FP), SI
@@ -3628,30 +3501,32 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
-	VMOVUPD.Z        (DI), K1, Z2
-	PREFETCHT1       (R8)
-	VFMADD231PD.BCST (SI), Z2, Z0
-	VFMADD231PD.BCST (SI)(AX*1), Z2, Z1
-	ADDQ             CX, SI
-	ADDQ             DX, DI
-	ADDQ             BX, R8
-	DECQ             R10
-	JNE              loop5
-	DECQ             R9
-	JLE              done4
-	MOVQ             aSkip+128(FP), R10
-	SHLQ             $0x03, R10
-	ADDQ             R10, SI
-	MOVQ             bSkip+136(FP), R10
-	SHLQ             $0x03, R10
-	ADDQ             R10, DI
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (DI), K1, Z2
+	PREFETCHT1   (R8)
+	VBROADCASTSD (SI), Z3
+	VFMADD231PD  Z2, Z3, Z0
+	VBROADCASTSD (SI)(AX*1), Z3
+	VFMADD231PD  Z2, Z3, Z1
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	ADDQ         BX, R8
+	DECQ         R10
+	JNE          loop4
+	DECQ         R9
+	JLE          done3
+	MOVQ         aSkip+128(FP), R10
+	SHLQ         $0x03, R10
+	ADDQ         R10, SI
+	MOVQ         bSkip+136(FP), R10
+	SHLQ         $0x03, R10
+	ADDQ         R10, DI
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -3660,7 +3535,7 @@ done4:
 	VMULPD       Z2, Z1, Z1
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z2
 	MOVQ         SI, R8
 	VMOVUPD.Z    (R8), K1, Z3
@@ -3669,7 +3544,7 @@ done4:
 	VMOVUPD.Z    (R8), K1, Z3
 	VFMADD231PD  Z3, Z2, Z1
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Z1, K1, (SI)
@@ -3704,21 +3579,6 @@ TEXT ·tile4x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3732,34 +3592,38 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
-	VMOVUPD.Z        (R8), K1, Z4
-	PREFETCHT1       (R9)
-	VFMADD231PD.BCST (SI), Z4, Z0
-	VFMADD231PD.BCST (SI)(AX*1), Z4, Z1
-	VFMADD231PD.BCST (SI)(AX*2), Z4, Z2
-	VFMADD231PD.BCST (DI), Z4, Z3
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             DX, R8
-	ADDQ             BX, R9
-	DECQ             R11
-	JNE              loop5
-	DECQ             R10
-	JLE              done4
-	MOVQ             aSkip+128(FP), R11
-	SHLQ             $0x03, R11
-	ADDQ             R11, SI
-	ADDQ             R11, DI
-	MOVQ             bSkip+136(FP), R11
-	SHLQ             $0x03, R11
-	ADDQ             R11, R8
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (R8), K1, Z4
+	PREFETCHT1   (R9)
+	VBROADCASTSD (SI), Z5
+	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (SI)(AX*1), Z5
+	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD (SI)(AX*2), Z5
+	VFMADD231PD  Z4, Z5, Z2
+	VBROADCASTSD (DI), Z5
+	VFMADD231PD  Z4, Z5, Z3
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         BX, R9
+	DECQ         R11
+	JNE          loop4
+	DECQ         R10
+	JLE          done3
+	MOVQ         aSkip+128(FP), R11
+	SHLQ         $0x03, R11
+	ADDQ         R11, SI
+	ADDQ         R11, DI
+	MOVQ         bSkip+136(FP), R11
+	SHLQ         $0x03, R11
+	ADDQ         R11, R8
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -3770,7 +3634,7 @@ done4:
 	VMULPD       Z4, Z3, Z3
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z4
 	MOVQ         SI, R8
 	VMOVUPD.Z    (R8), K1, Z5
@@ -3785,7 +3649,7 @@ done4:
 	VMOVUPD.Z    (R8), K1, Z5
 	VFMADD231PD  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Z1, K1, (SI)
@@ -3824,25 +3688,6 @@ TEXT ·tile6x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3858,36 +3703,42 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
-	VMOVUPD.Z        (R8), K1, Z6
-	PREFETCHT1       (R9)
-	VFMADD231PD.BCST (SI), Z6, Z0
-	VFMADD231PD.BCST (SI)(AX*1), Z6, Z1
-	VFMADD231PD.BCST (SI)(AX*2), Z6, Z2
-	VFMADD231PD.BCST (DI), Z6, Z3
-	VFMADD231PD.BCST (DI)(AX*1), Z6, Z4
-	VFMADD231PD.BCST (DI)(AX*2), Z6, Z5
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             DX, R8
-	ADDQ             BX, R9
-	DECQ             R11
-	JNE              loop5
-	DECQ             R10
-	JLE              done4
-	MOVQ             aSkip+128(FP), R11
-	SHLQ             $0x03, R11
-	ADDQ             R11, SI
-	ADDQ             R11, DI
-	MOVQ             bSkip+136(FP), R11
-	SHLQ             $0x03, R11
-	ADDQ             R11, R8
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (R8), K1, Z6
+	PREFETCHT1   (R9)
+	VBROADCASTSD (SI), Z7
+	VFMADD231PD  Z6, Z7, Z0
+	VBROADCASTSD (SI)(AX*1), Z7
+	VFMADD231PD  Z6, Z7, Z1
+	VBROADCASTSD (SI)(AX*2), Z7
+	VFMADD231PD  Z6, Z7, Z2
+	VBROADCASTSD (DI), Z7
+	VFMADD231PD  Z6, Z7, Z3
+	VBROADCASTSD (DI)(AX*1), Z7
+	VFMADD231PD  Z6, Z7, Z4
+	VBROADCASTSD (DI)(AX*2), Z7
+	VFMADD231PD  Z6, Z7, Z5
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         BX, R9
+	DECQ         R11
+	JNE          loop4
+	DECQ         R10
+	JLE          done3
+	MOVQ         aSkip+128(FP), R11
+	SHLQ         $0x03, R11
+	ADDQ         R11, SI
+	ADDQ         R11, DI
+	MOVQ         bSkip+136(FP), R11
+	SHLQ         $0x03, R11
+	ADDQ         R11, R8
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -3900,7 +3751,7 @@ done4:
 	VMULPD       Z6, Z5, Z5
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z6
 	MOVQ         SI, R8
 	VMOVUPD.Z    (R8), K1, Z7
@@ -3921,7 +3772,7 @@ done4:
 	VMOVUPD.Z    (R8), K1, Z7
 	VFMADD231PD  Z7, Z6, Z5
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Z1, K1, (SI)
@@ -3964,29 +3815,6 @@ TEXT ·tile8x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4006,40 +3834,48 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
-	VMOVUPD.Z        (R9), K1, Z8
-	PREFETCHT1       (R10)
-	VFMADD231PD.BCST (SI), Z8, Z0
-	VFMADD231PD.BCST (SI)(AX*1), Z8, Z1
-	VFMADD231PD.BCST (SI)(AX*2), Z8, Z2
-	VFMADD231PD.BCST (DI), Z8, Z3
-	VFMADD231PD.BCST (DI)(AX*1), Z8, Z4
-	VFMADD231PD.BCST (DI)(AX*2), Z8, Z5
-	VFMADD231PD.BCST (R8), Z8, Z6
-	VFMADD231PD.BCST (R8)(AX*1), Z8, Z7
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             CX, R8
-	ADDQ             DX, R9
-	ADDQ             BX, R10
-	DECQ             R12
-	JNE              loop5
-	DECQ             R11
-	JLE              done4
-	MOVQ             aSkip+128(FP), R12
-	SHLQ             $0x03, R12
-	ADDQ             R12, SI
-	ADDQ             R12, DI
-	ADDQ             R12, R8
-	MOVQ             bSkip+136(FP), R12
-	SHLQ             $0x03, R12
-	ADDQ             R12, R9
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (R9), K1, Z8
+	PREFETCHT1   (R10)
+	VBROADCASTSD (SI), Z9
+	VFMADD231PD  Z8, Z9, Z0
+	VBROADCASTSD (SI)(AX*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (SI)(AX*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (DI), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (DI)(AX*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (DI)(AX*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R8), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R8)(AX*1), Z9
+	VFMADD231PD  Z8, Z9, Z7
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         DX, R9
+	ADDQ         BX, R10
+	DECQ         R12
+	JNE          loop4
+	DECQ         R11
+	JLE          done3
+	MOVQ         aSkip+128(FP), R12
+	SHLQ         $0x03, R12
+	ADDQ         R12, SI
+	ADDQ         R12, DI
+	ADDQ         R12, R8
+	MOVQ         bSkip+136(FP), R12
+	SHLQ         $0x03, R12
+	ADDQ         R12, R9
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4054,7 +3890,7 @@ done4:
 	VMULPD       Z8, Z7, Z7
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPD.Z    (R8), K1, Z9
@@ -4081,7 +3917,7 @@ done4:
 	VMOVUPD.Z    (R8), K1, Z9
 	VFMADD231PD  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Z1, K1, (SI)
@@ -4128,37 +3964,6 @@ TEXT ·tile12x1AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4184,46 +3989,58 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
-	VMOVUPD.Z        (R10), K1, Z12
-	PREFETCHT1       (R11)
-	VFMADD231PD.BCST (SI), Z12, Z0
-	VFMADD231PD.BCST (SI)(AX*1), Z12, Z1
-	VFMADD231PD.BCST (SI)(AX*2), Z12, Z2
-	VFMADD231PD.BCST (DI), Z12, Z3
-	VFMADD231PD.BCST (DI)(AX*1), Z12, Z4
-	VFMADD231PD.BCST (DI)(AX*2), Z12, Z5
-	VFMADD231PD.BCST (R8), Z12, Z6
-	VFMADD231PD.BCST (R8)(AX*1), Z12, Z7
-	VFMADD231PD.BCST (R8)(AX*2), Z12, Z8
-	VFMADD231PD.BCST (R9), Z12, Z9
-	VFMADD231PD.BCST (R9)(AX*1), Z12, Z10
-	VFMADD231PD.BCST (R9)(AX*2), Z12, Z11
-	ADDQ             CX, SI
-	ADDQ             CX, DI
-	ADDQ             CX, R8
-	ADDQ             CX, R9
-	ADDQ             DX, R10
-	ADDQ             BX, R11
-	DECQ             R13
-	JNE              loop5
-	DECQ             R12
-	JLE              done4
-	MOVQ             aSkip+128(FP), R13
-	SHLQ             $0x03, R13
-	ADDQ             R13, SI
-	ADDQ             R13, DI
-	ADDQ             R13, R8
-	ADDQ             R13, R9
-	MOVQ             bSkip+136(FP), R13
-	SHLQ             $0x03, R13
-	ADDQ             R13, R10
-	JMP              loop3
+loop4:
+	VMOVUPD.Z    (R10), K1, Z12
+	PREFETCHT1   (R11)
+	VBROADCASTSD (SI), Z13
+	VFMADD231PD  Z12, Z13, Z0
+	VBROADCASTSD (SI)(AX*1), Z13
+	VFMADD231PD  Z12, Z13, Z1
+	VBROADCASTSD (SI)(AX*2), Z13
+	VFMADD231PD  Z12, Z13, Z2
+	VBROADCASTSD (DI), Z13
+	VFMADD231PD  Z12, Z13, Z3
+	VBROADCASTSD (DI)(AX*1), Z13
+	VFMADD231PD  Z12, Z13, Z4
+	VBROADCASTSD (DI)(AX*2), Z13
+	VFMADD231PD  Z12, Z13, Z5
+	VBROADCASTSD (R8), Z13
+	VFMADD231PD  Z12, Z13, Z6
+	VBROADCASTSD (R8)(AX*1), Z13
+	VFMADD231PD  Z12, Z13, Z7
+	VBROADCASTSD (R8)(AX*2), Z13
+	VFMADD231PD  Z12, Z13, Z8
+	VBROADCASTSD (R9), Z13
+	VFMADD231PD  Z12, Z13, Z9
+	VBROADCASTSD (R9)(AX*1), Z13
+	VFMADD231PD  Z12, Z13, Z10
+	VBROADCASTSD (R9)(AX*2), Z13
+	VFMADD231PD  Z12, Z13, Z11
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         CX, R9
+	ADDQ         DX, R10
+	ADDQ         BX, R11
+	DECQ         R13
+	JNE          loop4
+	DECQ         R12
+	JLE          done3
+	MOVQ         aSkip+128(FP), R13
+	SHLQ         $0x03, R13
+	ADDQ         R13, SI
+	ADDQ         R13, DI
+	ADDQ         R13, R8
+	ADDQ         R13, R9
+	MOVQ         bSkip+136(FP), R13
+	SHLQ         $0x03, R13
+	ADDQ         R13, R10
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4242,7 +4059,7 @@ done4:
 	VMULPD       Z12, Z11, Z11
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPD.Z    (R8), K1, Z13
@@ -4281,7 +4098,7 @@ done4:
 	VMOVUPD.Z    (R8), K1, Z13
 	VFMADD231PD  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPD Z0, K1, (SI)
 	ADDQ    DI, SI
 	VMOVUPD Z1, K1, (SI)
@@ -4336,16 +4153,6 @@ TEXT ·tile1x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   a+0(FP), BX
@@ -4355,10 +4162,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPD      (SI), Z2
 	VMOVUPD.Z    64(SI), K1, Z3
 	PREFETCHT1   (DI)
@@ -4369,18 +4176,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -4389,7 +4196,7 @@ done4:
 	VMULPD       Z2, Z1, Z1
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z2
 	MOVQ         BX, SI
 	VMOVUPD      (SI), Z3
@@ -4397,7 +4204,7 @@ done4:
 	VMOVUPD.Z    64(SI), K1, Z3
 	VFMADD231PD  Z3, Z2, Z1
 
-skip6:
+skip5:
 	VMOVUPD Z0, (BX)
 	VMOVUPD Z1, K1, 64(BX)
 	MOVQ    aNext+80(FP), BX
@@ -4431,19 +4238,6 @@ TEXT ·tile2x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4455,10 +4249,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Z4
 	VMOVUPD.Z    64(DI), K1, Z5
 	PREFETCHT1   (R8)
@@ -4472,18 +4266,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4494,7 +4288,7 @@ done4:
 	VMULPD       Z4, Z3, Z3
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z4
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z5
@@ -4507,7 +4301,7 @@ done4:
 	VMOVUPD.Z    64(R8), K1, Z5
 	VFMADD231PD  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4544,25 +4338,6 @@ TEXT ·tile4x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4580,10 +4355,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z8
 	VMOVUPD.Z    64(R8), K1, Z9
 	PREFETCHT1   (R9)
@@ -4604,9 +4379,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -4614,9 +4389,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4631,7 +4406,7 @@ done4:
 	VMULPD       Z8, Z7, Z7
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z9
@@ -4654,7 +4429,7 @@ done4:
 	VMOVUPD.Z    64(R8), K1, Z9
 	VFMADD231PD  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4697,31 +4472,6 @@ TEXT ·tile6x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4743,10 +4493,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z12
 	VMOVUPD.Z    64(R8), K1, Z13
 	PREFETCHT1   (R9)
@@ -4773,9 +4523,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -4783,9 +4533,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -4804,7 +4554,7 @@ done4:
 	VMULPD       Z12, Z11, Z11
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z13
@@ -4837,7 +4587,7 @@ done4:
 	VMOVUPD.Z    64(R8), K1, Z13
 	VFMADD231PD  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -4886,37 +4636,6 @@ TEXT ·tile8x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -4944,10 +4663,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMOVUPD      (R9), Z16
 	VMOVUPD.Z    64(R9), K1, Z17
 	PREFETCHT1   (R10)
@@ -4981,9 +4700,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, SI
@@ -4992,9 +4711,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5017,7 +4736,7 @@ done4:
 	VMULPD       Z16, Z15, Z15
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z16
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z17
@@ -5060,7 +4779,7 @@ done4:
 	VMOVUPD.Z    64(R8), K1, Z17
 	VFMADD231PD  Z17, Z16, Z15
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -5115,49 +4834,6 @@ TEXT ·tile12x2AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5195,10 +4871,10 @@ skip2:
 	ADDQ   SI, R11
 	MOVQ   terms+120(FP), R12
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R13
 
-loop5:
+loop4:
 	VMOVUPD      (R10), Z24
 	VMOVUPD.Z    64(R10), K1, Z25
 	PREFETCHT1   (R11)
@@ -5245,9 +4921,9 @@ loop5:
 	ADDQ         DX, R10
 	ADDQ         BX, R11
 	DECQ         R13
-	JNE          loop5
+	JNE          loop4
 	DECQ         R12
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R13
 	SHLQ         $0x03, R13
 	ADDQ         R13, SI
@@ -5257,9 +4933,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R13
 	SHLQ         $0x03, R13
 	ADDQ         R13, R10
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5290,7 +4966,7 @@ done4:
 	VMULPD       Z24, Z23, Z23
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z25
@@ -5353,7 +5029,7 @@ done4:
 	VMOVUPD.Z    64(R8), K1, Z25
 	VFMADD231PD  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, K1, 64(SI)
 	ADDQ    DI, SI
@@ -5420,17 +5096,6 @@ TEXT ·tile1x3AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5441,10 +5106,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPD      (SI), Z3
 	VMOVUPD      64(SI), Z4
 	VMOVUPD.Z    128(SI), K1, Z5
@@ -5457,18 +5122,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -5478,7 +5143,7 @@ done4:
 	VMULPD       Z3, Z2, Z2
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z3
 	MOVQ         BX, SI
 	VMOVUPD      (SI), Z4
@@ -5488,7 +5153,7 @@ done4:
 	VMOVUPD.Z    128(SI), K1, Z4
 	VFMADD231PD  Z4, Z3, Z2
 
-skip6:
+skip5:
 	VMOVUPD Z0, (BX)
 	VMOVUPD Z1, 64(BX)
 	VMOVUPD Z2, K1, 128(BX)
@@ -5523,21 +5188,6 @@ TEXT ·tile2x3AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5551,10 +5201,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Z6
 	VMOVUPD      64(DI), Z7
 	VMOVUPD.Z    128(DI), K1, Z8
@@ -5571,18 +5221,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5595,7 +5245,7 @@ done4:
 	VMULPD       Z6, Z5, Z5
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z6
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z7
@@ -5612,7 +5262,7 @@ done4:
 	VMOVUPD.Z    128(R8), K1, Z7
 	VFMADD231PD  Z7, Z6, Z5
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, K1, 128(SI)
@@ -5651,29 +5301,6 @@ TEXT ·tile4x3AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5695,10 +5322,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z12
 	VMOVUPD      64(R8), Z13
 	VMOVUPD.Z    128(R8), K1, Z14
@@ -5724,9 +5351,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -5734,9 +5361,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5755,7 +5382,7 @@ done4:
 	VMULPD       Z12, Z11, Z11
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z13
@@ -5786,7 +5413,7 @@ done4:
 	VMOVUPD.Z    128(R8), K1, Z13
 	VFMADD231PD  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, K1, 128(SI)
@@ -5833,37 +5460,6 @@ TEXT ·tile6x3AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -5891,10 +5487,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z18
 	VMOVUPD      64(R8), Z19
 	VMOVUPD.Z    128(R8), K1, Z20
@@ -5928,9 +5524,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -5938,9 +5534,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -5965,7 +5561,7 @@ done4:
 	VMULPD       Z18, Z17, Z17
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z18
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z19
@@ -6010,7 +5606,7 @@ done4:
 	VMOVUPD.Z    128(R8), K1, Z19
 	VFMADD231PD  Z19, Z18, Z17
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, K1, 128(SI)
@@ -6065,45 +5661,6 @@ TEXT ·tile8x3AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6139,10 +5696,10 @@ skip2:
 	ADDQ   SI, R10
 	MOVQ   terms+120(FP), R11
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R12
 
-loop5:
+loop4:
 	VMOVUPD      (R9), Z24
 	VMOVUPD      64(R9), Z25
 	VMOVUPD.Z    128(R9), K1, Z26
@@ -6185,9 +5742,9 @@ loop5:
 	ADDQ         DX, R9
 	ADDQ         BX, R10
 	DECQ         R12
-	JNE          loop5
+	JNE          loop4
 	DECQ         R11
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, SI
@@ -6196,9 +5753,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R12
 	SHLQ         $0x03, R12
 	ADDQ         R12, R9
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -6229,7 +5786,7 @@ done4:
 	VMULPD       Z24, Z23, Z23
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z25
@@ -6288,7 +5845,7 @@ done4:
 	VMOVUPD.Z    128(R8), K1, Z25
 	VFMADD231PD  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, K1, 128(SI)
@@ -6351,18 +5908,6 @@ TEXT ·tile1x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, DX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), BX
-	MOVQ       cRow+56(FP), SI
-	SHLQ       $0x03, SI
-	PREFETCHT0 (BX)
-	PREFETCHT0 64(BX)
-	PREFETCHT0 128(BX)
-	PREFETCHT0 192(BX)
-	ADDQ       SI, BX
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6374,10 +5919,10 @@ skip2:
 	ADDQ   BX, DI
 	MOVQ   terms+120(FP), R8
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R9
 
-loop5:
+loop4:
 	VMOVUPD      (SI), Z4
 	VMOVUPD      64(SI), Z5
 	VMOVUPD      128(SI), Z6
@@ -6392,18 +5937,18 @@ loop5:
 	ADDQ         CX, SI
 	ADDQ         DX, DI
 	DECQ         R9
-	JNE          loop5
+	JNE          loop4
 	DECQ         R8
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, BX
 	MOVQ         bSkip+136(FP), R9
 	SHLQ         $0x03, R9
 	ADDQ         R9, SI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), BX
 	MOVQ         cRow+56(FP), SI
 	SHLQ         $0x03, SI
@@ -6414,7 +5959,7 @@ done4:
 	VMULPD       Z4, Z3, Z3
 	MOVQ         beta+152(FP), SI
 	ADDQ         SI, SI
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z4
 	MOVQ         BX, SI
 	VMOVUPD      (SI), Z5
@@ -6426,7 +5971,7 @@ done4:
 	VMOVUPD.Z    192(SI), K1, Z5
 	VFMADD231PD  Z5, Z4, Z3
 
-skip6:
+skip5:
 	VMOVUPD Z0, (BX)
 	VMOVUPD Z1, 64(BX)
 	VMOVUPD Z2, 128(BX)
@@ -6462,23 +6007,6 @@ TEXT ·tile2x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6494,10 +6022,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Z8
 	VMOVUPD      64(DI), Z9
 	VMOVUPD      128(DI), Z10
@@ -6517,18 +6045,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -6543,7 +6071,7 @@ done4:
 	VMULPD       Z8, Z7, Z7
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z8
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z9
@@ -6564,7 +6092,7 @@ done4:
 	VMOVUPD.Z    192(R8), K1, Z9
 	VFMADD231PD  Z9, Z8, Z7
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
@@ -6605,28 +6133,6 @@ TEXT ·tile3x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6646,10 +6152,10 @@ skip2:
 	ADDQ   SI, R8
 	MOVQ   terms+120(FP), R9
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R10
 
-loop5:
+loop4:
 	VMOVUPD      (DI), Z12
 	VMOVUPD      64(DI), Z13
 	VMOVUPD      128(DI), Z14
@@ -6674,18 +6180,18 @@ loop5:
 	ADDQ         DX, DI
 	ADDQ         BX, R8
 	DECQ         R10
-	JNE          loop5
+	JNE          loop4
 	DECQ         R9
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, SI
 	MOVQ         bSkip+136(FP), R10
 	SHLQ         $0x03, R10
 	ADDQ         R10, DI
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -6704,7 +6210,7 @@ done4:
 	VMULPD       Z12, Z11, Z11
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z12
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z13
@@ -6734,7 +6240,7 @@ done4:
 	VMOVUPD.Z    192(R8), K1, Z13
 	VFMADD231PD  Z13, Z12, Z11
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
@@ -6780,33 +6286,6 @@ TEXT ·tile4x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6832,10 +6311,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z16
 	VMOVUPD      64(R8), Z17
 	VMOVUPD      128(R8), Z18
@@ -6866,9 +6345,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -6876,9 +6355,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -6901,7 +6380,7 @@ done4:
 	VMULPD       Z16, Z15, Z15
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z16
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z17
@@ -6940,7 +6419,7 @@ done4:
 	VMOVUPD.Z    192(R8), K1, Z17
 	VFMADD231PD  Z17, Z16, Z15
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
@@ -6991,38 +6470,6 @@ TEXT ·tile5x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -7052,10 +6499,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z20
 	VMOVUPD      64(R8), Z21
 	VMOVUPD      128(R8), Z22
@@ -7091,9 +6538,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -7101,9 +6548,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -7130,7 +6577,7 @@ done4:
 	VMULPD       Z20, Z19, Z19
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z20
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z21
@@ -7178,7 +6625,7 @@ done4:
 	VMOVUPD.Z    192(R8), K1, Z21
 	VFMADD231PD  Z21, Z20, Z19
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
@@ -7234,43 +6681,6 @@ TEXT ·tile6x4AVX512F64(SB), NOSPLIT, $0-160
 	SHLQ  $0x03, BX
 
 loop1:
-	CMPQ       depth+24(FP), $0x20
-	JLT        skip2
-	MOVQ       c+16(FP), SI
-	MOVQ       cRow+56(FP), DI
-	SHLQ       $0x03, DI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-	PREFETCHT0 (SI)
-	PREFETCHT0 64(SI)
-	PREFETCHT0 128(SI)
-	PREFETCHT0 192(SI)
-	ADDQ       DI, SI
-
-skip2:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -7304,10 +6714,10 @@ skip2:
 	ADDQ   SI, R9
 	MOVQ   terms+120(FP), R10
 
-loop3:
+loop2:
 	MOVQ depth+24(FP), R11
 
-loop5:
+loop4:
 	VMOVUPD      (R8), Z24
 	VMOVUPD      64(R8), Z25
 	VMOVUPD      128(R8), Z26
@@ -7348,9 +6758,9 @@ loop5:
 	ADDQ         DX, R8
 	ADDQ         BX, R9
 	DECQ         R11
-	JNE          loop5
+	JNE          loop4
 	DECQ         R10
-	JLE          done4
+	JLE          done3
 	MOVQ         aSkip+128(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, SI
@@ -7358,9 +6768,9 @@ loop5:
 	MOVQ         bSkip+136(FP), R11
 	SHLQ         $0x03, R11
 	ADDQ         R11, R8
-	JMP          loop3
+	JMP          loop2
 
-done4:
+done3:
 	MOVQ         c+16(FP), SI
 	MOVQ         cRow+56(FP), DI
 	SHLQ         $0x03, DI
@@ -7391,7 +6801,7 @@ done4:
 	VMULPD       Z24, Z23, Z23
 	MOVQ         beta+152(FP), R8
 	ADDQ         R8, R8
-	JEQ          skip6
+	JEQ          skip5
 	VBROADCASTSD beta+152(FP), Z24
 	MOVQ         SI, R8
 	VMOVUPD      (R8), Z25
@@ -7448,7 +6858,7 @@ done4:
 	VMOVUPD.Z    192(R8), K1, Z25
 	VFMADD231PD  Z25, Z24, Z23
 
-skip6:
+skip5:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)

@@ -9,11 +9,10 @@ func accelerate[T float](s *set[T], isa kernel.ISA) {
 	if isa == kernel.Generic {
 		return
 	}
-	// The blocks suit the second-level caches of the processors that stop at each set.
-	s.tiling = tiling[T]{lanes: 32 / kernel.SizeOf[T](), blockBytes: 192 << 10}
+	s.tiling = tiling[T]{lanes: 32 / kernel.SizeOf[T](), blockBytes: avx2BlockBytes}
 	bind(s, bindAVX2F32, bindAVX2F64)
 	if isa == kernel.AVX512 {
-		s.tiling = tiling[T]{lanes: 64 / kernel.SizeOf[T](), blockBytes: 512 << 10}
+		s.tiling = tiling[T]{lanes: 64 / kernel.SizeOf[T](), blockBytes: avx512BlockBytes}
 		bind(s, bindAVX512F32, bindAVX512F64)
 	}
 }

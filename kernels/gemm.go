@@ -42,15 +42,15 @@ func (s *set[T]) NewMultiplier() kernel.Multiplier[T] { return &multiplier[T]{se
 
 // multiply computes a normalised product in the way that suits its shape.
 func (w *multiplier[T]) multiply(p kernel.Product[T]) {
-	long := p.K >= 2*w.lanes
+	long := p.K >= longVectors*w.lanes
 	// Tiles would leave most lanes empty. Dots pay for a sum across lanes instead.
-	narrow := p.N <= w.lanes/4 && long || p.N < w.lanes*3/4 && p.K >= 16*w.lanes && p.M >= 16
+	narrow := p.N <= w.lanes*narrowQuarters/4 && long || p.N < w.lanes*deepQuarters/4 && p.K >= deepVectors*w.lanes && p.M >= deepRows
 	switch {
-	case p.A.Col == 1 && p.B.Row == 1 && long && (narrow || min(p.M, p.N) <= 16 && p.K >= p.M*w.lanes/4):
+	case p.A.Col == 1 && p.B.Row == 1 && long && (narrow || min(p.M, p.N) <= shortSide && p.K >= p.M*w.lanes/4):
 		w.byDots(&p)
 	case p.A.Col == 1 && narrow && p.M >= thinRows:
 		b := w.packedB.Take(p.N * p.K)
-		w.pack(kernel.Packed(b, p.K), p.B.Transposed(), p.N, p.K)
+		w.Transpose(b, p.B.Data, p.K, p.N, p.K, p.B.Row)
 		p.B = kernel.Packed(b, p.K).Transposed()
 		w.byDots(&p)
 	case p.A.Row == 1 && p.N < w.lanes && p.M >= w.lanes && (p.N == 1 || long):
@@ -63,12 +63,12 @@ func (w *multiplier[T]) multiply(p kernel.Product[T]) {
 // MultiplyBatch repeats tiny products inside the kernels, a stretch of the batch at a time.
 func (w *multiplier[T]) MultiplyBatch(product kernel.Product[T], batch kernel.Batch) {
 	p := normalised(product)
-	tiny := batch.Count >= 4 && p.M*p.N*p.K <= 4096
+	tiny := batch.Count >= tinyCount && p.M*p.N*p.K <= tinyMultiplications
 	dots := tiny && p.A.Col == 1 && p.B.Row == 1 && (p.B.Col != 1 || p.N == 1 && p.K > 1)
 	tiles := tiny && p.B.Col == 1 && p.K <= tileDepth
 	stretch := 1
 	if dots || tiles {
-		stretch = max(1, 4096/(p.M*p.K+p.K*p.N+p.M*p.N))
+		stretch = max(1, stretchElements/(p.M*p.K+p.K*p.N+p.M*p.N))
 	}
 	for i, part := 0, batch; i < batch.Count; i += stretch {
 		p.A.Data, p.B.Data, p.C.Data = product.A.Data[i*batch.A:], product.B.Data[i*batch.B:], product.C.Data[i*batch.C:]
@@ -84,29 +84,17 @@ func (w *multiplier[T]) MultiplyBatch(product kernel.Product[T], batch kernel.Ba
 	}
 }
 
-// pack copies a matrix to one with contiguous rows.
-func (w *multiplier[T]) pack(dst, src kernel.Matrix[T], rows, cols int) {
-	if src.Col == 1 {
-		w.CopyRows(dst.Data, src.Data, rows, cols, dst.Row, src.Row)
-	} else {
-		w.Transpose(dst.Data, src.Data, cols, rows, dst.Row, src.Col)
-	}
-}
-
 func (s *set[T]) Merge(c kernel.Matrix[T], result []T, rows, cols int, beta T) {
 	if c.Row == cols {
 		rows, cols = 1, rows*cols
 	}
-	switch beta {
-	case 0:
+	if beta == 0 {
 		s.CopyRows(c.Data, result, rows, cols, c.Row, cols)
-	case 1:
-		s.AddMatrix(c.Data, result, rows, cols, c.Row, cols)
-	default:
-		for i := range rows {
-			row := c.Data[i*c.Row:][:cols]
-			s.Combine(row, row, result[i*cols:], beta, 1)
-		}
+		return
+	}
+	for i := range rows {
+		row := c.Data[i*c.Row:][:cols]
+		s.Combine(row, row, result[i*cols:], beta, 1)
 	}
 }
 

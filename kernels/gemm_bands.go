@@ -26,17 +26,18 @@ const (
 	fromRows
 )
 
+// The generator fixes these: 6×2 sums, two vectors of B and a broadcast fit AVX2's 16 registers.
 const bandRows, bandSteps = 6, 8
 
 func (w *multiplier[T]) suitsBands(p *kernel.Product[T]) bool {
-	return w.bands[fromCopy][fromCopy] != nil && p.M >= packedRows && p.K >= packedDepth && p.N >= 2*w.tileVectors*w.lanes
+	return w.bands[fromCopy][fromCopy] != nil && p.M >= packedRows && p.K >= packedDepth && p.N >= packedPanels*w.tileVectors*w.lanes
 }
 
 // byBands is byTiles for a product large enough to pack.
 func (w *multiplier[T]) byBands(p *kernel.Product[T]) {
 	width := w.tileVectors * w.lanes
-	depth, count := evenBlock(p.K, deepestTile(p)), p.N/width
-	blockCols := evenBlock(count, max(1, w.blockBytes/kernel.SizeOf[T]()/depth/width)) * width
+	count := p.N / width
+	depth, blockCols := w.blockShape(p, count)
 	whole := *p
 	whole.N = count * width
 	for j := 0; j < whole.N; j += blockCols {
@@ -59,23 +60,17 @@ func (w *multiplier[T]) sweepBands(p kernel.Product[T]) {
 		b, readB = w.packPanels(p.B, p.K, p.N), fromCopy
 	}
 	t := band[T]{packedA: &w.packedA.Take(bandRows * p.K)[0], depth: p.K, aStride: p.A.Col, bRow: p.B.Row, cRow: p.C.Row, alpha: p.Alpha, beta: p.Beta}
-	if p.A.Col == 1 {
-		t.aStride = p.A.Row
+	if p.A.Col == 1 { // each repeat prefetches one row of the next band
+		t.aStride, t.ahead, t.aheadStep, t.aheadNext = p.A.Row, bandRows*p.A.Row, bandSteps, p.A.Row
 	}
 	run := func(readA, row, panel, repeats int) {
 		t.a, t.b, t.c = &p.A.Data[row*p.A.Row], &p.B.Data[panel*width*p.B.Col], &p.C.Data[row*p.C.Row+panel*width]
 		t.packedB, t.repeats = &b.data[panel*b.next], repeats
 		w.bands[readA][readB](t)
 	}
-	// The repeats share the prefetching of the next band: a stretch each, or a row each if its rows lie apart.
-	step, next := bandSteps, p.A.Row
-	if rowsAdjoin(&p) {
-		step, next = ceilDiv(bandSteps*bandRows, count), bandRows*p.A.Row/count
-	}
 	row := 0
 	for ; row+bandRows <= p.M; row, readB = row+bandRows, fromCopy {
 		if p.A.Col == 1 {
-			t.ahead, t.aheadStep, t.aheadNext = bandRows*p.A.Row, step, next
 			run(fromRows, row, 0, count)
 			continue
 		}

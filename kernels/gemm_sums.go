@@ -3,13 +3,10 @@ package kernels
 import "github.com/localmin/localmin/internal/kernel"
 
 func (s *set[T]) SumTiles(p kernel.Product[T], terms kernel.Terms) {
-	width := s.tileVectors * s.lanes
-	blockCols := max(1, s.blockBytes/kernel.SizeOf[T]()/p.K/width) * width
-	b := panels[T]{row: p.B.Row, next: width, terms: terms.Count, aSkip: terms.A - p.K*p.A.Col, bSkip: terms.B - p.K*p.B.Row}
-	for j, block := 0, p; j < p.N; j += blockCols {
-		b.data, b.cols, block.C = p.B.Data[j:], min(blockCols, p.N-j), p.C.From(0, j)
-		s.sweep(&block, &b)
-	}
+	s.sweep(&p, &panels[T]{
+		data: p.B.Data, row: p.B.Row, next: s.tileVectors * s.lanes, cols: p.N,
+		terms: terms.Count, aSkip: terms.A - p.K*p.A.Col, bSkip: terms.B - p.K*p.B.Row,
+	})
 }
 
 func (s *set[T]) SumDots(p kernel.Product[T], batch kernel.Batch, terms kernel.Terms) {

@@ -14,11 +14,10 @@ func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
 	if p.N > p.M { // the larger operand streams past the smaller
 		p = transposed(p)
 	}
-	const cached = 12 * maxDotRows // rows of A that stay cached from one group of columns to the next
 	depth, group := evenBlock(p.K, tileDepth*w.lanes), evenBlock(p.N, w.dotCols)
 	height := p.M
 	if p.N > group {
-		height = max(maxDotRows, min(cached, 16<<10/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
+		height = max(maxDotRows, min(cachedRows, cachedBytes/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
 	}
 	for k := 0; k < p.K; k += depth {
 		d := dotBlock[T]{depth: min(depth, p.K-k)}
@@ -63,17 +62,10 @@ func (w *multiplier[T]) byTranspose(p *kernel.Product[T]) {
 	}
 }
 
-const (
-	// thinRows is the most rows of A for which reading B costs more than multiplying it.
-	thinRows = 4
-	// streamedRows is how many rows of B the hardware can prefetch side by side.
-	streamedRows = 8
-)
-
 // byRows puts the lanes along the rows of C.
 func (w *multiplier[T]) byRows(p *kernel.Product[T]) {
 	switch {
-	case p.M <= thinRows && p.B.Col == 1 && p.K > 2*streamedRows && p.N*kernel.SizeOf[T]() >= 1024:
+	case p.M <= thinRows && p.B.Col == 1 && p.K > 2*streamedRows && p.N*kernel.SizeOf[T]() >= streamedBytes:
 		w.byStreaming(p)
 	case w.suitsBands(p):
 		w.byBands(p)
@@ -84,19 +76,15 @@ func (w *multiplier[T]) byRows(p *kernel.Product[T]) {
 
 // byStreaming reads a wide B once, along its rows, for a few rows of A.
 func (w *multiplier[T]) byStreaming(p *kernel.Product[T]) {
-	band := evenBlock(ceilDiv(p.N, w.lanes), 32<<10/kernel.SizeOf[T]()/w.lanes) * w.lanes
-	for j := 0; j < p.N; j += band {
-		cols, beta := min(band, p.N-j), p.Beta
-		sums := w.result.Take(p.M * cols)
-		for first := 0; first < p.K; first += tileDepth {
-			part := kernel.Product[T]{M: p.M, N: cols, Alpha: p.Alpha, C: kernel.Packed(sums, cols)}
-			for k, end := first, min(first+tileDepth, p.K); k < end; k += streamedRows {
-				part.K, part.A = min(streamedRows, end-k), p.A.From(0, k)
-				w.sweep(&part, &panels[T]{data: p.B.From(k, j).Data, row: p.B.Row, next: w.tileVectors * w.lanes, cols: cols})
-				part.Beta = 1
-			}
-			w.Merge(p.C.From(0, j), sums, p.M, cols, beta)
-			beta = 1
+	sums, beta := w.result.Take(p.M*p.N), p.Beta
+	for first := 0; first < p.K; first += tileDepth {
+		part := kernel.Product[T]{M: p.M, N: p.N, Alpha: p.Alpha, C: kernel.Packed(sums, p.N)}
+		for k, end := first, min(first+tileDepth, p.K); k < end; k += streamedRows {
+			part.K, part.A = min(streamedRows, end-k), p.A.From(0, k)
+			w.sweep(&part, &panels[T]{data: p.B.From(k, 0).Data, row: p.B.Row, next: w.tileVectors * w.lanes, cols: p.N})
+			part.Beta = 1
 		}
+		w.Merge(p.C, sums, p.M, p.N, beta)
+		beta = 1
 	}
 }

@@ -50,7 +50,7 @@ func (r *trial[T]) matrices(rows, cols, count int, form blas.Transpose) (m kerne
 	}
 	stride = cols + r.oneOf(0, 0, 1, 7)
 	if rows*count <= 300 && r.IntN(8) == 0 {
-		stride = ceilDiv(cols, 256) * 256 // strides that share a cache set are packed
+		stride = ceilDiv(cols, 256) * 256 // rows far apart
 	}
 	next = rows*stride + r.IntN(3)
 	return kernel.Packed(r.vector((count-1)*next+(rows-1)*stride+cols), stride), stride, next

@@ -66,20 +66,16 @@ func (s *set[T]) Transpose(dst, src []T, rows, cols, dstStride, srcStride int) {
 }
 
 func transpose[T float](dst, src []T, rows, cols, dstStride, srcStride int) {
-	const band = 16 // rows read together, so that each line written is filled at once
-	for top := 0; top < rows; top += band {
-		height := min(band, rows-top)
-		for j := range cols {
-			line, column := dst[j*dstStride+top:][:height], src[top*srcStride+j:]
-			for i := range line {
-				line[i] = column[i*srcStride]
-			}
+	for j := range cols {
+		line, column := dst[j*dstStride:][:rows], src[j:]
+		for i := range line {
+			line[i] = column[i*srcStride]
 		}
 	}
 }
 
-func gatherRows[T float](dst, table []T, list []int, cols, stride int) {
+func gatherRows[T float](dst, table []T, list []int, cols int) {
 	for i, row := range list {
-		copy(dst[i*stride:][:cols], table[row*stride:][:cols])
+		copy(dst[i*cols:][:cols], table[row*cols:][:cols])
 	}
 }

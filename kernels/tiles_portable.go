@@ -5,7 +5,7 @@ import "unsafe"
 const portableLanes = 4
 
 func portableTiling[T float]() tiling[T] {
-	t := tiling[T]{lanes: portableLanes, blockBytes: 128 << 10}
+	t := tiling[T]{lanes: portableLanes, blockBytes: portableBlockBytes}
 	for rows := 1; rows <= 2; rows++ {
 		t.tiles[1][rows] = portableTile[T](rows)
 	}

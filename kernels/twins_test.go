@@ -35,11 +35,7 @@ func calls[T float]() map[string]func(r *trial[T], rows, cols int) {
 		"CopyRows":  func(r *trial[T], m, n int) { move(r, r.CopyRows, m, n) },
 		"AddMatrix": func(r *trial[T], m, n int) { move(r, r.AddMatrix, m, n) },
 		"GatherRows": func(r *trial[T], m, n int) {
-			r.GatherRows(r.vector(m*(n+1)), r.vector(2*m*(n+1)), r.Perm(2 * m)[:m], n, n+1)
-		},
-		"GatherRows/long": func(r *trial[T], m, n int) {
-			n += 250
-			r.GatherRows(r.vector(m*(n+1)), r.vector(2*m*(n+1)), r.Perm(2 * m)[:m], n, n+1)
+			r.GatherRows(r.vector(m*n), r.vector(2*m*n), r.Perm(2 * m)[:m], n)
 		},
 		"pool2x2":   func(r *trial[T], m, n int) { r.pool2x2(r.vector(m*n), r.vector(4*m*n), perhaps(r, 4*m*n), m, n) },
 		"unpool2x2": func(r *trial[T], m, n int) { r.unpool2x2(r.vector(m*n), r.vector(4*m*n), perhaps(r, 4*m*n), m, n) },

@@ -56,8 +56,8 @@ type Set[T Float] struct {
 	CopyRows func(dst, src []T, rows, cols, dstStride, srcStride int)
 	// AddMatrix is CopyRows, but adds to dst.
 	AddMatrix func(dst, src []T, rows, cols, dstStride, srcStride int)
-	// GatherRows copies cols columns of the listed rows. In both matrices rows are stride apart.
-	GatherRows func(dst, table []T, list []int, cols, stride int)
+	// GatherRows copies the listed rows. Both matrices are packed.
+	GatherRows func(dst, table []T, list []int, cols int)
 
 	// OneHotMul sets row i of batch to row columns[i] of dense. Both are packed.
 	OneHotMul func(batch, dense []T, columns []int32, cols int)

@@ -67,7 +67,7 @@ func (e *engine[T]) convolve(c convolution) {
 		j.slides = c.Height
 	}
 	j.planes, j.planeRows = taps/j.slides, c.OutRows()+j.slides-1
-	j.planeStride = spreadStride(j.planeRows * c.OutCols())
+	j.planeStride = roundUp(j.planeRows*c.OutCols(), vectorUnit)
 	j.weights = e.weights.Take(j.filterSize)
 	filter := section[T](c.filter, 0, c.filter.Len())
 	if c.result == toOutput || c.result == toInput {
@@ -83,9 +83,6 @@ func (e *engine[T]) convolve(c convolution) {
 		j.addToFilter(filter, j.weights)
 	}
 }
-
-// spreadStride rounds up to an odd number of vectors, so that rows fall in different cache sets.
-func spreadStride(length int) int { return roundUp(length, vectorUnit) | vectorUnit }
 
 // eachFilterRow visits matching blocks of weights and of a filter, whose rows are those of the window.
 func (j *convolveJob[T]) eachFilterRow(weights, filter []T, visit func(weights, filter []T, rows, weightStride, filterStride int)) {
@@ -144,7 +141,7 @@ func (j *convolveJob[T]) outputs(space *workspace[T], padded kernel.Matrix[T], l
 // inputs slides the other way, over a copy of out with rows of zeros above and below.
 func (j *convolveJob[T]) inputs(space *workspace[T], padded kernel.Matrix[T], lo, hi int) {
 	margin := (j.slides - 1) * j.OutCols()
-	stride := spreadStride(j.positions + 2*margin)
+	stride := roundUp(j.positions+2*margin, vectorUnit)
 	p := kernel.Product[T]{
 		M: j.planes, N: j.positions + margin, K: j.Filters, Alpha: 1,
 		A: kernel.Packed(j.weights[(j.slides-1)*j.planes:], j.slides*j.planes).Transposed(),
@@ -171,7 +168,6 @@ func (j *convolveJob[T]) inputs(space *workspace[T], padded kernel.Matrix[T], lo
 // filters sums over a group of images in registers, since adding across the lanes
 // costs as much as one small image does. It adds the groups in float64.
 func (j *convolveJob[T]) filters(space *workspace[T], padded kernel.Matrix[T], lo, hi int) {
-	const groupBytes = 160 << 10
 	size, group := j.planes*j.planeStride, 1
 	if j.result == toFilter {
 		group = max(1, groupBytes/kernel.SizeOf[T]()/size)

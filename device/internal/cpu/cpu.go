@@ -1,5 +1,5 @@
-// Package cpu is the backend that runs on the host. It checks each operation,
-// divides it among threads and leaves the arithmetic to package kernels.
+// Package cpu is the backend that runs on the host. It divides each
+// operation among threads and leaves the arithmetic to package kernels.
 // Operations finish before they return, so the queue is always empty.
 package cpu
 
@@ -14,11 +14,7 @@ import (
 	_ "github.com/localmin/localmin/kernels" // sets kernel.Single and kernel.Double
 )
 
-const (
-	name       = "cpu"
-	busyFlops  = 4e6
-	chunkBytes = 2 << 20
-)
+const name = "cpu"
 
 func init() {
 	backend.NewCPU = func(isa string, threads int) backend.Backend { return newDevice(kernel.ISA(isa), threads) }

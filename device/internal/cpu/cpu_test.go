@@ -2,7 +2,6 @@ package cpu
 
 import (
 	"bytes"
-	"math"
 	"runtime"
 	"strings"
 	"testing"
@@ -100,7 +99,7 @@ func TestOneThreadCountGivesTheSameBits(t *testing.T) {
 	for _, dtype := range []backend.DType{f32, f64} {
 		helped, solo := newDevice(chosen(t), 3), newDevice(chosen(t), 3)
 		helped.team.eager, solo.team.eager = true, true
-		solo.team.soloUntil = math.MaxInt64
+		solo.team.workers = []*worker{{sleeper: newSleeper(true)}, {sleeper: newSleeper(true)}} // no goroutine serves them
 		calls, got := everyOperation(t, helped, dtype)
 		soloCalls, want := everyOperation(t, solo, dtype)
 		for name, call := range calls {

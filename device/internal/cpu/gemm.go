@@ -5,9 +5,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-// gemmGrain is the least cost of a product, in multiplications, worth a thread.
-const gemmGrain = 400_000
-
 // The axes along which a product is divided among threads.
 type gemmAxis uint8
 
@@ -52,7 +49,7 @@ func (e operations[T]) Gemm(p backend.Product) {
 		return
 	}
 	// A thin product costs its loads and stores rather than its multiplications.
-	cost := p.Batch * (p.M*p.N*p.K + 8*(p.M*p.K+p.K*p.N+p.M*p.N))
+	cost := p.Batch * (p.M*p.N*p.K + elementCost*(p.M*p.K+p.K*p.N+p.M*p.N))
 	parts := e.team.parts(cost, gemmGrain)
 	j.axis = j.chooseAxis(parts)
 	e.team.run(j, parts)
@@ -80,13 +77,14 @@ func (j *gemmJob[T]) chooseAxis(parts int) gemmAxis {
 		return alongRows
 	case j.weightsDominate(parts):
 		return alongDepth
-	case j.batch.C > 0 && (j.batch.Count%parts == 0 || j.batch.Count >= 4*parts):
+	case j.batch.C > 0 && (j.batch.Count%parts == 0 || j.batch.Count >= evenItems*parts):
 		return alongBatch
-	case j.batch.Count == 1 && p.K >= 32*parts && p.K >= 8*min(p.M, p.N) && p.M*p.N <= 16384 && (p.A.Col != 1 || p.M < 8*parts):
+	case j.batch.Count == 1 && p.K >= deepSteps*parts && p.K >= deepRatio*min(p.M, p.N) && p.M*p.N <= smallResult &&
+		(p.A.Col != 1 || p.M < fewRows*parts):
 		return alongDepth
-	case p.N >= 256*parts && p.N >= p.M: // each part packs only its own columns of B
+	case p.N >= wideCols*parts && p.N >= p.M:
 		return alongCols
-	case p.M >= 16*parts || p.M >= p.N:
+	case p.M >= manyRows*parts || p.M >= p.N:
 		return alongRows
 	}
 	return alongCols
@@ -97,7 +95,7 @@ func (j *gemmJob[T]) chooseAxis(parts int) gemmAxis {
 // that it updates, which would otherwise cross between the cores at every step.
 func (j *gemmJob[T]) weightsDominate(parts int) bool {
 	p := &j.first
-	return (j.batch.Count == 1 || j.batch.Count <= parts && j.batch.C > 0) && p.K >= 3*parts*p.M && p.K*p.N >= parts*vectorGrain
+	return (j.batch.Count == 1 || j.batch.Count <= parts && j.batch.C > 0) && p.K >= weightsDepth*parts*p.M && p.K*p.N >= parts*vectorGrain
 }
 
 func (j *gemmJob[T]) run(share part) {

@@ -5,9 +5,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-// laneBytes leaves room for weights and sums in a core's second-level cache.
-const laneBytes = 512 << 10
-
 // lanes gives each member of a team a device of one thread.
 type lanes struct {
 	isa     kernel.ISA

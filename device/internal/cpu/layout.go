@@ -91,11 +91,10 @@ func (l *layout[T]) mergeAxes(views []view[T]) {
 }
 
 func (l *layout[T]) chooseTile(views []view[T]) {
-	const transposedCols = 32 // square tiles use whole cache lines in both directions
 	length := blockLength * 4 / kernel.SizeOf[T]()
 	l.tileCols = min(l.shape[3], length)
 	for i := range views {
-		if s := &views[i].strides; s[3] > 1 && s[2] == 1 && l.shape[2] >= 8 {
+		if s := &views[i].strides; s[3] > 1 && s[2] == 1 && l.shape[2] >= transposedRows {
 			l.tileCols = min(l.tileCols, transposedCols)
 		}
 	}
@@ -110,7 +109,7 @@ func (l *layout[T]) chooseTile(views []view[T]) {
 func (l *layout[T]) share(p part) (lo, hi position) {
 	hi = l.shape
 	for axis, n := range l.shape[:3] {
-		if n%p.count == 0 || n >= 4*p.count || n > l.shape[3] && axis == 2 {
+		if n%p.count == 0 || n >= evenItems*p.count || n > l.shape[3] && axis == 2 {
 			lo[axis], hi[axis] = p.of(n, 1)
 			return lo, hi
 		}

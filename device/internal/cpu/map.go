@@ -5,9 +5,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-// mapGrain is the least cost of a mapping, in cheap operations, worth a thread.
-const mapGrain = 40_000
-
 // mapJob runs a chain one step at a time over tiles that fit the first-level
 // cache. A tile spans the last two axes, so that short rows still make long
 // vectors. Contiguous operands are used where they lie.
@@ -73,9 +70,9 @@ func (j *mapJob[T]) compile(m *backend.Mapping) (cost int) {
 func opCost(op backend.Op) int {
 	switch {
 	case op == backend.Pow || op == backend.Sin || op == backend.Cos:
-		return 100
+		return portableCost
 	case op >= backend.Sqrt && op < backend.Add:
-		return 5
+		return functionCost
 	}
 	return 1
 }

@@ -10,9 +10,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-// Asking the system for its free memory costs more than a small allocation.
-const uncheckedBytes = 16 << 20
-
 // unknownMemory stands in where the system does not say what is free.
 const unknownMemory = min(1<<40, math.MaxInt)
 

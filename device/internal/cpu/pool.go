@@ -22,7 +22,7 @@ type poolJob[T kernel.Float] struct {
 
 func (e *engine[T]) pool(w backend.Window, in, out, chooser backend.Buffer, adjoint bool) {
 	e.pooling = poolJob[T]{e, w, in, out, chooser, adjoint}
-	e.team.run(&e.pooling, e.team.parts(w.Images*w.Channels*w.Rows*w.Cols, vectorGrain/2))
+	e.team.run(&e.pooling, e.team.parts(w.Images*w.Channels*w.Rows*w.Cols, poolGrain))
 }
 
 func (j *poolJob[T]) run(p part) {

@@ -19,21 +19,13 @@ type sleeper struct {
 	_      [kernel.CacheLine]byte
 }
 
-const (
-	spinsPerClockRead = 4096
-	yieldAfter        = 10 * time.Microsecond
-	parkAfter         = 200 * time.Microsecond
-)
-
 func newSleeper(yields bool) *sleeper { return &sleeper{alarm: make(chan struct{}, 1), yields: yields} }
 
-// waitWhile returns about how long it waited.
-func (s *sleeper) waitWhile(state *atomic.Uint32, value uint32) time.Duration {
+func (s *sleeper) waitWhile(state *atomic.Uint32, value uint32) {
 	if changes(state, value) {
-		return 0
+		return
 	}
-	start := time.Now()
-	for woken := start; !changes(state, value); {
+	for woken := time.Now(); !changes(state, value); {
 		switch waited := time.Since(woken); {
 		case waited > parkAfter:
 			s.park(state, value)
@@ -43,7 +35,6 @@ func (s *sleeper) waitWhile(state *atomic.Uint32, value uint32) time.Duration {
 			yieldThread()
 		}
 	}
-	return time.Since(start)
 }
 
 // changes watches the state for a microsecond or two.

@@ -5,9 +5,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-// softmaxGrain is the fewest logits worth a thread.
-const softmaxGrain = 1200
-
 func (e operations[T]) Softmax(dst, src backend.Buffer, cols int, log bool) {
 	rows, logProbabilities := backend.CrossEntropy{Rows: src.Len() / cols, Cols: cols, Logits: src}, dst
 	if !log {

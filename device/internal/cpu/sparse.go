@@ -45,9 +45,6 @@ func (e operations[T]) Densify(dst backend.Buffer, table backend.Table, rows bac
 	}
 }
 
-// sparseGrain is the fewest entries worth a thread.
-const sparseGrain = 2000
-
 // sparseJob multiplies between batch, which has a row for each chosen row, and
 // dense, which has one for each column of the table.
 type sparseJob[T kernel.Float] struct {
@@ -77,19 +74,19 @@ func (t *sparseTable) entries(rows int) int { return rows * max(1, len(t.host.Va
 func (e operations[T]) SparseMul(dst backend.Buffer, x backend.SparseRows, w backend.Buffer, cols int) {
 	t := x.Table.(*sparseTable)
 	e.sparse = sparseJob[T]{e.engine, t, x, backend.Elements[T](dst), backend.Elements[T](w), cols, 1, forward}
-	e.team.run(&e.sparse, e.team.parts(t.entries(x.Rows.Count)*(1+cols/4), sparseGrain))
+	e.team.run(&e.sparse, e.team.parts(t.entries(x.Rows.Count)*(1+cols/sparseLanes), sparseGrain))
 }
 
 func (e operations[T]) SparseMulTransposed(dst backend.Buffer, alpha float64, x backend.SparseRows, delta backend.Buffer, cols int) {
 	t, j := x.Table.(*sparseTable), &e.sparse
 	*j = sparseJob[T]{e.engine, t, x, backend.Elements[T](delta), section[T](dst, 0, t.Cols*cols), cols, T(alpha), scatterInPlace}
 	entries := t.entries(x.Rows.Count)
-	if entries < 4*t.Cols || t.Cols == 0 {
+	if entries < scatterEntries*t.Cols || t.Cols == 0 {
 		e.team.run(j, 1)
 		return
 	}
 	j.way = scatterInBlocks
-	parts := e.team.parts(entries, max(sparseGrain, 2*t.Cols))
+	parts := e.team.parts(entries, max(sparseGrain, partEntries*t.Cols))
 	e.team.run(j, parts)
 	e.addSums(j.dense, parts)
 }
@@ -103,7 +100,7 @@ func (j *sparseJob[T]) run(p part) {
 	}
 	partial, sums := space.partial.Take(len(j.dense)), space.sums.Take(len(j.dense))
 	clear(sums)
-	for rows := max(blockLength, 16*j.table.Cols/j.table.entries(1)); lo < hi; lo += rows {
+	for rows := max(blockLength, blockEntries*j.table.Cols/j.table.entries(1)); lo < hi; lo += rows {
 		clear(partial)
 		j.multiply(space, partial, lo, min(lo+rows, hi))
 		j.Accumulate(sums, partial, sums, 1, 1)
@@ -112,9 +109,8 @@ func (j *sparseJob[T]) run(p part) {
 
 // multiply looks up a block of rows before it reads any, so that their cache misses overlap.
 func (j *sparseJob[T]) multiply(space *workspace[T], dense []T, lo, hi int) {
-	const block = 512
-	for ; lo < hi; lo += block {
-		rows, batch := j.x.Rows.Slice(lo, min(lo+block, hi)), j.batch[lo*j.cols:]
+	for ; lo < hi; lo += lookUpRows {
+		rows, batch := j.x.Rows.Slice(lo, min(lo+lookUpRows, hi)), j.batch[lo*j.cols:]
 		if j.table.oneHot && j.cols > 1 {
 			columns := lookUp(&space.columns, j.table.host.Columns, rows)
 			if j.way == forward {

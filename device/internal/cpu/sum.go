@@ -16,7 +16,7 @@ type sumJob[T kernel.Float] struct {
 
 func (e operations[T]) Sum(r backend.Reduction) {
 	j := &e.summing
-	parts := e.team.parts(r.Outer*r.Count*r.Inner, 2*vectorGrain)
+	parts := e.team.parts(r.Outer*r.Count*r.Inner, sumGrain)
 	*j = sumJob[T]{e.engine, r, backend.Elements[T](r.Src), parts > 1 && r.Outer == 1 && r.Inner <= blockLength}
 	e.team.run(j, parts)
 	if j.alongCount {
@@ -55,13 +55,12 @@ func (j *sumJob[T]) run(p part) {
 }
 
 func (j *sumJob[T]) sumRows(sums []float64, offset, rows int) {
-	const band = 32 // rows whose lines stay cached while the kernel moves across them
 	if j.Inner == 1 {
 		j.RowSums(sums, j.src[offset:], rows)
 		return
 	}
 	clear(sums)
-	step := max(band, 4*blockLength/j.Inner)
+	step := max(bandRows, bandLength/j.Inner)
 	for i := 0; i < rows; i += step {
 		j.AddRows(sums, j.src[offset+i*j.Inner:], min(step, rows-i), j.Inner)
 	}

@@ -28,19 +28,12 @@ type gatherJob[T kernel.Float] struct {
 }
 
 func (e operations[T]) GatherRows(dst backend.Buffer, table backend.Table, rows backend.Rows) {
-	const missCost = 32 // a row that misses the cache costs as much as copying this many elements
 	t, list := table.(*denseTable), rows.List
 	e.gathering = gatherJob[T]{e.engine, backend.Elements[T](dst), backend.Elements[T](t.Data), list, t.Cols}
-	e.team.run(&e.gathering, e.team.parts(len(list)*(t.Cols+missCost), vectorGrain/2))
+	e.team.run(&e.gathering, e.team.parts(len(list)*t.Cols, gatherGrain))
 }
 
 func (j *gatherJob[T]) run(p part) {
-	// A few long rows are divided as the products that read them will be.
-	if j.cols >= 3*p.count*len(j.list) && j.cols >= 8*vectorUnit*p.count {
-		lo, hi := p.of(j.cols, vectorUnit)
-		j.GatherRows(j.dst[lo:], j.table[lo:], j.list, hi-lo, j.cols)
-		return
-	}
 	lo, hi := p.of(len(j.list), 1)
-	j.GatherRows(j.dst[lo*j.cols:], j.table, j.list[lo:hi], j.cols, j.cols)
+	j.GatherRows(j.dst[lo*j.cols:], j.table, j.list[lo:hi], j.cols)
 }

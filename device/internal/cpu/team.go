@@ -3,7 +3,6 @@ package cpu
 import (
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/localmin/localmin/internal/kernel"
 )
@@ -35,19 +34,7 @@ type team struct {
 	workers []*worker
 	running sync.WaitGroup
 	caller  *sleeper
-
-	born time.Time
-	// These count from born. Until soloUntil the caller runs every part itself.
-	soloUntil, lastStall time.Duration
 }
-
-const (
-	// stall is a wait so long that the worker has probably lost its core.
-	stall = time.Millisecond
-	// After a stall the caller works alone for this many times as long, up to longestSolo.
-	soloFactor  = 8
-	longestSolo = 100 * time.Millisecond
-)
 
 // The states of a worker.
 const (
@@ -66,7 +53,7 @@ type worker struct {
 }
 
 func newTeam(size int) *team {
-	return &team{size: size, caller: newSleeper(false), born: time.Now(), lastStall: -longestSolo}
+	return &team{size: size, caller: newSleeper(false)}
 }
 
 // parts returns how many parts a job deserves if each needs at least grain of its work.
@@ -80,13 +67,6 @@ func (t *team) parts(work, grain int) int {
 func (t *team) run(j job, parts int) {
 	if parts <= 1 {
 		j.run(part{0, 1})
-		return
-	}
-	start := time.Since(t.born)
-	if start < t.soloUntil {
-		for i := range parts {
-			j.run(part{i, parts})
-		}
 		return
 	}
 	for len(t.workers) < parts-1 {
@@ -107,24 +87,8 @@ func (t *team) run(j job, parts int) {
 		}
 	}
 	for _, w := range workers {
-		if waited := t.caller.waitWhile(&w.state, working); waited > stall {
-			t.noteStall(start, waited)
-		}
+		t.caller.waitWhile(&w.state, working)
 	}
-}
-
-// noteStall lets pass the wait that ends a long job, and also a lone stall,
-// since even a quiet machine has some.
-func (t *team) noteStall(start, waited time.Duration) {
-	now, solo := time.Since(t.born), min(soloFactor*waited, longestSolo)
-	if worked := now - start - waited; waited < 2*worked {
-		return
-	}
-	if start-t.lastStall < solo {
-		now += solo
-		t.soloUntil = now
-	}
-	t.lastStall = now
 }
 
 func (t *team) stop() {

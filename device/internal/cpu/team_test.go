@@ -60,27 +60,6 @@ func TestCallerTakesOverFromAnAbsentWorker(t *testing.T) {
 	}
 }
 
-func TestOnlyRepeatedStallsSendTheCallerSolo(t *testing.T) {
-	const waited = time.Minute
-	team := newTeam(2)
-	stallAfter := func(worked time.Duration) bool {
-		start := time.Since(team.born)
-		team.born = team.born.Add(-worked - waited)
-		team.noteStall(start, waited)
-		return team.soloUntil > start+worked+waited
-	}
-	if first, second := stallAfter(waited), stallAfter(waited); first || second {
-		t.Error("the uneven end of a long job counted as a stall")
-	}
-	if stallAfter(0) {
-		t.Error("one stall sent the caller solo")
-	}
-	team.lastStall = time.Since(team.born) + time.Second // as if the next came at once
-	if !stallAfter(0) {
-		t.Error("a second stall did not send the caller solo")
-	}
-}
-
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(time.Millisecond) {

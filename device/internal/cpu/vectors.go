@@ -7,15 +7,6 @@ import (
 	"github.com/localmin/localmin/internal/kernel"
 )
 
-const (
-	// vectorGrain is the fewest elements of a streaming operation worth a thread.
-	vectorGrain = 8192
-	// vectorUnit keeps two threads off one cache line.
-	vectorUnit = 16
-	// blockLength is how many elements pass through the first-level cache at a time.
-	blockLength = 1024
-)
-
 type fillJob[T kernel.Float] struct {
 	*engine[T]
 	dst   []T

@@ -48,7 +48,6 @@ func (t *target) band(readA, readB int) {
 	}
 	aStride, ahead := t.stride("aStride"), t.stride("ahead")
 	t.countDown(t.argument("repeats"), func() {
-		t.prefetchResult(bandRows, bandVectors)
 		w.sums = t.accumulators(bandRows * bandVectors)
 		w.a = t.rowPointers(t.integer("a"), aStride, pick(readA == fromRows, bandRows, 1))
 		w.b, w.packedA, w.ahead = t.integer("b"), t.integer("packedA"), t.sum(w.a.groups[0], ahead)

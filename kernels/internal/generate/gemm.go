@@ -95,8 +95,6 @@ func (t *target) tile(rows, vectors int) {
 	last := t.firstLanes(t.integer("lastLanes"))
 	aRow, aCol, bRow, aheadStep := t.stride("aRow"), t.stride("aCol"), t.stride("bRow"), t.stride("aheadStep")
 	t.repeat(func() {
-		t.CMPQ(t.argument("depth"), operand.U8(prefetchDepth))
-		t.unless(t.JLT, func() { t.prefetchResult(rows, vectors) })
 		sums := t.accumulators(rows * vectors)
 		a, b, ahead := t.rowPointers(t.integer("a"), aRow, rows), t.integer("b"), t.stride("ahead")
 		t.ADDQ(a.groups[0], ahead)
@@ -107,10 +105,6 @@ func (t *target) tile(rows, vectors int) {
 			}
 			t.PREFETCHT1(at(ahead, 0))
 			for i := range rows {
-				if t.wide && vectors == 1 {
-					t.modify("VFMADD231P?.BCST", a.row(i), row[0], sums[i])
-					continue
-				}
 				element := t.broadcast(a.row(i))
 				for v := range row {
 					t.addProduct(sums[i*vectors+v], element, row[v])
@@ -163,19 +157,6 @@ func (t *target) finishTile(sums []vector, vectors int, last *mask) {
 
 // onLast returns m for the last of the vectors, and no mask for the others.
 func (m *mask) onLast(v, vectors int) *mask { return pick(v == vectors-1, m, nil) }
-
-// prefetchDepth is the least depth of a tile that hides the wait for its part of C.
-const prefetchDepth = 32
-
-func (t *target) prefetchResult(rows, vectors int) {
-	row, cRow := t.integer("c"), t.stride("cRow")
-	for range rows {
-		for offset := 0; offset < vectors*t.bytes; offset += 64 {
-			t.PREFETCHT0(at(row, offset))
-		}
-		t.ADDQ(cRow, row)
-	}
-}
 
 // dots writes the blocks of inner products; kernels.dotBlock describes them.
 func (t *target) dots() {

@@ -26,7 +26,7 @@ func (t *target) combine(xSize int) {
 }
 
 func (t *target) dot(size int) {
-	x, y, sums := t.base("x"), t.base("y"), t.accumulators(4)
+	x, y, sums := t.base("x"), t.base("y"), t.accumulators(sumChains)
 	t.span(t.length("x")).each(len(sums), func(c cursor) { t.addProduct(sums[c.slot], c.widen(x, size), c.widen(y, size)) })
 	t.write("VMOVSD", t.total(sums), t.address(t.ReturnIndex(0)))
 }
