@@ -3,6 +3,8 @@ package device
 import (
 	"fmt"
 	"math"
+
+	"github.com/localmin/localmin/device/internal/cpu"
 )
 
 // Plan lists the vectors that a run needs, so that their size is known, and can
@@ -52,8 +54,7 @@ func (d *Device) Allocate(p *Plan) (*Arena, error) {
 		}
 	}
 	needed := p.Bytes(d.DType())
-	// Asking costs more than a small allocation, and Alloc refuses those itself.
-	if needed > 1<<24 {
+	if needed > cpu.UncheckedBytes { // Alloc refuses a smaller one itself
 		if free := d.ops().Available(); needed > free {
 			return nil, &MemoryError{Device: d.Name(), Needed: needed, Available: free}
 		}

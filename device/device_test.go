@@ -52,6 +52,10 @@ func TestOpen(t *testing.T) {
 			t.Errorf("%s: error %v", name, err)
 		}
 	}
+	_, openErr := device.Open("cuda", device.Float32)
+	if _, err := device.GPUs(); err == nil || !errors.Is(openErr, err) {
+		t.Errorf("Open gives %v but GPUs %v", openErr, err)
+	}
 	dev, why, err := device.Auto(device.Float64)
 	if err != nil || dev.Name() != "cpu" || !strings.Contains(why, "without CUDA") {
 		t.Fatal(why, err)

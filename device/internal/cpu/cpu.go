@@ -73,12 +73,9 @@ func (d *device) Time(queue func()) (float64, error) {
 }
 
 func (d *device) Close() error {
-	if !d.Closed {
-		d.Closed = true
-		d.team.stop()
-		d.lanes = lanes{}
-		d.single, d.double, d.Run = nil, nil, [2]operands.Operations{}
-	}
+	d.team.stop()
+	d.Checker = operands.Checker{Name: name, OnHost: true, Closed: true, Failure: d.Failure}
+	d.single, d.double, d.lanes = nil, nil, lanes{}
 	return nil
 }
 

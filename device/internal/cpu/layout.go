@@ -8,7 +8,7 @@ import (
 // position has one number for each axis of a mapping.
 type position = [backend.MaxRank]int
 
-// layout is the geometry of a mapping, with as few axes as its strides allow.
+// layout is the geometry of a mapping.
 type layout[T kernel.Float] struct {
 	shape              position
 	tileRows, tileCols int
@@ -51,7 +51,6 @@ func (l *layout[T]) arrange(m *backend.Mapping) {
 		l.outputs[i] = view[T]{data: backend.Elements[T](m.Outputs[i].Data), strides: m.Outputs[i].Strides}
 	}
 	l.shape = m.Shape
-	l.mergeAxes(views)
 	l.chooseTile(views)
 	if len(l.outputs) == 1 {
 		return // nothing that matters follows the step that writes it
@@ -63,31 +62,6 @@ func (l *layout[T]) arrange(m *backend.Mapping) {
 			}
 		}
 	}
-}
-
-// mergeAxes drops axes of length 1 and joins neighbours that every view walks as one.
-func (l *layout[T]) mergeAxes(views []view[T]) {
-	shape, inner := position{1, 1, 1, 1}, backend.MaxRank
-	for axis := backend.MaxRank - 1; axis >= 0; axis-- {
-		if l.shape[axis] == 1 {
-			continue
-		}
-		joins := inner < backend.MaxRank
-		for i := 0; joins && i < len(views); i++ {
-			joins = views[i].strides[axis] == views[i].strides[inner]*shape[inner]
-		}
-		if !joins {
-			inner--
-			for i := range views {
-				views[i].strides[inner] = views[i].strides[axis]
-			}
-		}
-		shape[inner] *= l.shape[axis]
-	}
-	for i := range views {
-		clear(views[i].strides[:inner])
-	}
-	l.shape = shape
 }
 
 func (l *layout[T]) chooseTile(views []view[T]) {

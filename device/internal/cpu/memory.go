@@ -35,7 +35,7 @@ func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) 
 	if size := int64(dtype.Size()); int64(length) < needed/size {
 		needed = int64(length) * size
 	}
-	if needed > uncheckedBytes && needed > d.Available() {
+	if needed > UncheckedBytes && needed > d.Available() {
 		runtime.GC() // freed buffers count only once they are collected
 		if free := d.Available(); needed > free {
 			return backend.Buffer{}, &backend.MemoryError{Device: name, Needed: needed, Available: free}

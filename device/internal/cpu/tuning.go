@@ -87,6 +87,6 @@ const (
 	parkAfter = 200 * time.Microsecond
 )
 
-// uncheckedBytes is the largest allocation made without asking the system for its free
+// UncheckedBytes is the largest allocation made without asking the system for its free
 // memory, which reads several files. Off, up to 800 kB: 211, 1700.
-const uncheckedBytes = 16 << 20
+const UncheckedBytes = 16 << 20

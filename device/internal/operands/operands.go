@@ -9,7 +9,7 @@ import (
 )
 
 // Operations are what a back end runs once the operands have passed. Apart from Dot
-// and the convolutions, none is called with an empty result.
+// and the convolutions, none is called with an empty result. Map gets as few axes as it can.
 type Operations interface {
 	backend.Vectors
 	backend.Tensors
@@ -30,6 +30,9 @@ type Checker struct {
 	// Closed makes any later use a failure.
 	Closed  bool
 	Failure error
+
+	mapping backend.Mapping
+	views   [backend.MaxInputs + backend.MaxOutputs]backend.View
 }
 
 // Err returns the first failure.

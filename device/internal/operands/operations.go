@@ -114,7 +114,7 @@ func (c *Checker) Map(m *backend.Mapping) {
 		k.view("an output", &m.Outputs[i], &m.Shape)
 	}
 	if c.Failure == nil {
-		c.Run[k.dtype].Map(m)
+		c.Run[k.dtype].Map(c.merged(m))
 	}
 }
 

@@ -7,23 +7,16 @@ import (
 	"math"
 )
 
-const (
-	cublasCreate = iota
-	cublasDestroy
-	cublasSetStream
-	cublasSetMathMode
-	cublasSgemm
-	cublasDgemm
-)
+var blasSymbols symbols
 
-var blasSymbols = []symbol{
-	cublasCreate:      {"cublasCreate_v2", "*64"},
-	cublasDestroy:     {"cublasDestroy_v2", "*void"},
-	cublasSetStream:   {"cublasSetStream_v2", "*void *void"},
-	cublasSetMathMode: {"cublasSetMathMode", "*void i32"},
-	cublasSgemm:       {"cublasSgemmStridedBatched", "*void i32 i32 i32 i32 i32 *32 *32 i32 i64 *32 i32 i64 *32 *32 i32 i64 i32"},
-	cublasDgemm:       {"cublasDgemmStridedBatched", "*void i32 i32 i32 i32 i32 *64 *64 i32 i64 *64 i32 i64 *64 *64 i32 i64 i32"},
-}
+var (
+	cublasCreate      = blasSymbols.add("cublasCreate_v2", "*64")
+	cublasDestroy     = blasSymbols.add("cublasDestroy_v2", "*void")
+	cublasSetStream   = blasSymbols.add("cublasSetStream_v2", "*void *void")
+	cublasSetMathMode = blasSymbols.add("cublasSetMathMode", "*void i32")
+	cublasSgemm       = blasSymbols.add("cublasSgemmStridedBatched", "*void i32 i32 i32 i32 i32 *32 *32 i32 i64 *32 i32 i64 *32 *32 i32 i64 i32")
+	cublasDgemm       = blasSymbols.add("cublasDgemmStridedBatched", "*void i32 i32 i32 i32 i32 *64 *64 i32 i64 *64 i32 i64 *64 *64 i32 i64 i32")
+)
 
 const (
 	asStored   = 0

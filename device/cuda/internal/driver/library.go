@@ -15,6 +15,15 @@ type symbol struct {
 	params string
 }
 
+// symbols lists what a library must have.
+type symbols []symbol
+
+// add returns the number by which to call a function.
+func (s *symbols) add(names, params string) int {
+	*s = append(*s, symbol{names, params})
+	return len(*s) - 1
+}
+
 // A library calls a shared library's functions without cgo, and without allocating.
 type library struct {
 	name      string

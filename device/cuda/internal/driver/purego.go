@@ -13,70 +13,40 @@ import (
 // Binding names the way in which this program reaches the driver.
 const Binding = "purego"
 
-const (
-	cuInit = iota
-	cuDriverGetVersion
-	cuDeviceGetCount
-	cuDeviceGet
-	cuDeviceGetName
-	cuDeviceGetAttribute
-	cuDevicePrimaryCtxRetain
-	cuDevicePrimaryCtxRelease
-	cuCtxSetCurrent
-	cuMemGetInfo
-	cuMemAlloc
-	cuMemFree
-	cuMemHostAlloc
-	cuMemFreeHost
-	cuMemsetD8Async
-	cuMemcpyHtoDAsync
-	cuMemcpyDtoHAsync
-	cuModuleLoadData
-	cuModuleUnload
-	cuModuleGetFunction
-	cuLaunchKernel
-	cuStreamCreate
-	cuStreamDestroy
-	cuStreamSynchronize
-	cuEventCreate
-	cuEventDestroy
-	cuEventRecord
-	cuEventSynchronize
-	cuEventElapsedTime
-)
+var driverSymbols symbols
 
 // Where a function has a version, its bare name is an older ABI.
-var driverSymbols = []symbol{
-	cuInit:                    {"cuInit", "i32"},
-	cuDriverGetVersion:        {"cuDriverGetVersion", "*32"},
-	cuDeviceGetCount:          {"cuDeviceGetCount", "*32"},
-	cuDeviceGet:               {"cuDeviceGet", "*32 i32"},
-	cuDeviceGetName:           {"cuDeviceGetName", "*void i32 i32"},
-	cuDeviceGetAttribute:      {"cuDeviceGetAttribute", "*32 i32 i32"},
-	cuDevicePrimaryCtxRetain:  {"cuDevicePrimaryCtxRetain", "*64 i32"},
-	cuDevicePrimaryCtxRelease: {"cuDevicePrimaryCtxRelease_v2", "i32"},
-	cuCtxSetCurrent:           {"cuCtxSetCurrent", "*void"},
-	cuMemGetInfo:              {"cuMemGetInfo_v2", "*64 *64"},
-	cuMemAlloc:                {"cuMemAlloc_v2", "*64 i64"},
-	cuMemFree:                 {"cuMemFree_v2", "i64"},
-	cuMemHostAlloc:            {"cuMemHostAlloc", "*64 i64 i32"},
-	cuMemFreeHost:             {"cuMemFreeHost", "*void"},
-	cuMemsetD8Async:           {"cuMemsetD8Async", "i64 i8 i64 *void"},
-	cuMemcpyHtoDAsync:         {"cuMemcpyHtoDAsync_v2", "i64 *void i64 *void"},
-	cuMemcpyDtoHAsync:         {"cuMemcpyDtoHAsync_v2", "*void i64 i64 *void"},
-	cuModuleLoadData:          {"cuModuleLoadData", "*64 *void"},
-	cuModuleUnload:            {"cuModuleUnload", "*void"},
-	cuModuleGetFunction:       {"cuModuleGetFunction", "*64 *void *void"},
-	cuLaunchKernel:            {"cuLaunchKernel", "*void i32 i32 i32 i32 i32 i32 i32 *void *64 *64"},
-	cuStreamCreate:            {"cuStreamCreate", "*64 i32"},
-	cuStreamDestroy:           {"cuStreamDestroy_v2", "*void"},
-	cuStreamSynchronize:       {"cuStreamSynchronize", "*void"},
-	cuEventCreate:             {"cuEventCreate", "*64 i32"},
-	cuEventDestroy:            {"cuEventDestroy_v2", "*void"},
-	cuEventRecord:             {"cuEventRecord", "*void *void"},
-	cuEventSynchronize:        {"cuEventSynchronize", "*void"},
-	cuEventElapsedTime:        {"cuEventElapsedTime_v2 cuEventElapsedTime", "*32 *void *void"},
-}
+var (
+	cuInit                    = driverSymbols.add("cuInit", "i32")
+	cuDriverGetVersion        = driverSymbols.add("cuDriverGetVersion", "*32")
+	cuDeviceGetCount          = driverSymbols.add("cuDeviceGetCount", "*32")
+	cuDeviceGet               = driverSymbols.add("cuDeviceGet", "*32 i32")
+	cuDeviceGetName           = driverSymbols.add("cuDeviceGetName", "*void i32 i32")
+	cuDeviceGetAttribute      = driverSymbols.add("cuDeviceGetAttribute", "*32 i32 i32")
+	cuDevicePrimaryCtxRetain  = driverSymbols.add("cuDevicePrimaryCtxRetain", "*64 i32")
+	cuDevicePrimaryCtxRelease = driverSymbols.add("cuDevicePrimaryCtxRelease_v2", "i32")
+	cuCtxSetCurrent           = driverSymbols.add("cuCtxSetCurrent", "*void")
+	cuMemGetInfo              = driverSymbols.add("cuMemGetInfo_v2", "*64 *64")
+	cuMemAlloc                = driverSymbols.add("cuMemAlloc_v2", "*64 i64")
+	cuMemFree                 = driverSymbols.add("cuMemFree_v2", "i64")
+	cuMemHostAlloc            = driverSymbols.add("cuMemHostAlloc", "*64 i64 i32")
+	cuMemFreeHost             = driverSymbols.add("cuMemFreeHost", "*void")
+	cuMemsetD8Async           = driverSymbols.add("cuMemsetD8Async", "i64 i8 i64 *void")
+	cuMemcpyHtoDAsync         = driverSymbols.add("cuMemcpyHtoDAsync_v2", "i64 *void i64 *void")
+	cuMemcpyDtoHAsync         = driverSymbols.add("cuMemcpyDtoHAsync_v2", "*void i64 i64 *void")
+	cuModuleLoadData          = driverSymbols.add("cuModuleLoadData", "*64 *void")
+	cuModuleUnload            = driverSymbols.add("cuModuleUnload", "*void")
+	cuModuleGetFunction       = driverSymbols.add("cuModuleGetFunction", "*64 *void *void")
+	cuLaunchKernel            = driverSymbols.add("cuLaunchKernel", "*void i32 i32 i32 i32 i32 i32 i32 *void *64 *64")
+	cuStreamCreate            = driverSymbols.add("cuStreamCreate", "*64 i32")
+	cuStreamDestroy           = driverSymbols.add("cuStreamDestroy_v2", "*void")
+	cuStreamSynchronize       = driverSymbols.add("cuStreamSynchronize", "*void")
+	cuEventCreate             = driverSymbols.add("cuEventCreate", "*64 i32")
+	cuEventDestroy            = driverSymbols.add("cuEventDestroy_v2", "*void")
+	cuEventRecord             = driverSymbols.add("cuEventRecord", "*void *void")
+	cuEventSynchronize        = driverSymbols.add("cuEventSynchronize", "*void")
+	cuEventElapsedTime        = driverSymbols.add("cuEventElapsedTime_v2 cuEventElapsedTime", "*32 *void *void")
+)
 
 type loaded struct {
 	*library

@@ -8,21 +8,13 @@ import (
 )
 
 type tiling struct {
-	kernel        kernelID
+	kernel        string
 	side, threads int
 }
 
 var (
-	largeTile = tiling{gemmLargeKernel, 64, 256}
-	smallTile = tiling{gemmSmallKernel, 16, 64}
-)
-
-const (
-	slabDepth = 16
-	// A shorter share of K would cost more to join than it saves.
-	minSplitDepth = 4 * slabDepth
-	// Some releases of cuBLAS fail on a batch longer than the last axis of a grid.
-	maxBLASBatch = math.MaxUint16
+	largeTile = tiling{"gemm_large", 64, 256}
+	smallTile = tiling{"gemm_small", 16, 64}
 )
 
 // gemmOperand is read as (outer, k), where outer is the row of A or the column of B.

@@ -1,5 +1,5 @@
-// Package gpu is the backend that runs on an NVIDIA GPU. It checks each
-// operation, chooses a kernel and a grid for it, and queues it on one stream.
+// Package gpu is the backend that runs on an NVIDIA GPU. It chooses a
+// kernel and a grid for each operation, and queues it on one stream.
 package gpu
 
 import (
@@ -22,15 +22,15 @@ type device struct {
 	id              driver.Device
 	context, stream driver.Handle
 	events, modules []driver.Handle
-	functions       [kernelCount][2]driver.Handle // by float type
-	started, ended  driver.Handle                 // the events of Time
+	functions       map[function]driver.Handle
+	started, ended  driver.Handle // the events of Time
 	allocations     map[uint64]bool
 
 	staging staging
 	// partials and counters serve the blocks that split a sum, and list holds row numbers.
 	partials, counters, list uint64
 	params                   [maxParamWords]uint64
-	shares                   [512]float64 // of a Dot, one from each block
+	shares                   [dotBlocks]float64 // of a Dot, one from each block
 }
 
 // operations implements operands.Operations, in both precisions.

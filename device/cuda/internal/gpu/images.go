@@ -35,12 +35,12 @@ type convolutionArgs struct {
 
 func (d operations) Convolve(w backend.Window, out, in, filter backend.Buffer, beta float64) {
 	args := convolutionArgs{address(in), address(out), address(filter), outLength(w), 0, beta, d.windowOf(w)}
-	launch(d.device, convolveKernel, out.DType(), d.striding(args.count, maxThreads), &args)
+	launch(d.device, "convolve", out.DType(), d.striding(args.count, maxThreads), &args)
 }
 
 func (d operations) ConvolveInput(w backend.Window, in, out, filter backend.Buffer, beta float64) {
 	args := convolutionArgs{address(in), address(out), address(filter), inLength(w), 0, beta, d.windowOf(w)}
-	launch(d.device, convolveInputKernel, in.DType(), d.striding(args.count, maxThreads), &args)
+	launch(d.device, "convolve_input", in.DType(), d.striding(args.count, maxThreads), &args)
 }
 
 func (d operations) ConvolveFilter(w backend.Window, filter, in, out backend.Buffer, beta float64, perImage bool) {
@@ -50,7 +50,7 @@ func (d operations) ConvolveFilter(w backend.Window, filter, in, out backend.Buf
 	}
 	args := convolutionArgs{address(in), address(out), address(filter), copies * w.Filters * w.Channels * w.Height * w.Width, images, beta, d.windowOf(w)}
 	threads := threadsFor(images * w.OutRows() * w.OutCols() / termsPerThread)
-	launch(d.device, convolveFilterKernel, filter.DType(), driver.Grid{BlocksX: min(args.count, d.mostBlocks(threads)), BlocksY: 1, Threads: threads}, &args)
+	launch(d.device, "convolve_filter", filter.DType(), driver.Grid{BlocksX: min(args.count, d.mostBlocks(threads)), BlocksY: 1, Threads: threads}, &args)
 }
 
 type poolingArgs struct {
@@ -62,11 +62,11 @@ type poolingArgs struct {
 func (d operations) Pool(w backend.Window, out, in, chooser backend.Buffer) {
 	w.Filters = w.Channels
 	args := poolingArgs{address(in), address(out), address(chooser), outLength(w), d.windowOf(w)}
-	launch(d.device, poolKernel, out.DType(), d.striding(args.count, maxThreads), &args)
+	launch(d.device, "pool", out.DType(), d.striding(args.count, maxThreads), &args)
 }
 
 func (d operations) Unpool(w backend.Window, in, out, chooser backend.Buffer) {
 	w.Filters = w.Channels
 	args := poolingArgs{address(in), address(out), address(chooser), inLength(w), d.windowOf(w)}
-	launch(d.device, unpoolKernel, in.DType(), d.striding(args.count, maxThreads), &args)
+	launch(d.device, "unpool", in.DType(), d.striding(args.count, maxThreads), &args)
 }

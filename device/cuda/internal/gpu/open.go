@@ -16,17 +16,11 @@ type Config struct {
 	Ordinal int
 	// OpenBLAS is optional. Without it, or when it fails, our own kernels multiply.
 	OpenBLAS func(stream driver.Handle) (driver.BLAS, error)
-	// StagingBytes is the size of each of the two pinned buffers. The default is 4 MiB.
+	// StagingBytes is the size of each of the two pinned buffers. Zero means stagingBytes.
 	StagingBytes int
 }
 
-const (
-	minCapability = 60
-	// A step is about 20 launches of 5 µs. This is what a multiprocessor computes
-	// in that time at a quarter of its peak, going by data sheets.
-	busyFlopsEach = 1e7
-	maxChunkBytes = 256 << 20
-)
+const minCapability = 60
 
 // Open opens a GPU, and refuses it unless every kernel agrees with the CPU.
 func Open(c Config) (backend.Backend, error) {
@@ -86,7 +80,7 @@ func open(c Config) (*device, error) {
 	if c.Ordinal < 0 || c.Ordinal >= count {
 		return nil, fmt.Errorf("there is no cuda:%d; this machine's last GPU is cuda:%d", c.Ordinal, count-1)
 	}
-	d := &device{driver: c.Driver, allocations: map[uint64]bool{}}
+	d := &device{driver: c.Driver, allocations: map[uint64]bool{}, functions: map[function]driver.Handle{}}
 	d.info.Name = fmt.Sprintf("cuda:%d", c.Ordinal)
 	d.Name, d.Run = d.info.Name, [...]operands.Operations{operations{d}, operations{d}}
 	if err := d.identify(c.Ordinal); err != nil {
@@ -126,7 +120,7 @@ func (d *device) start(c Config) error {
 	d.do("creating its queue", d.createQueue)
 	d.do("loading kernels", d.loadKernels)
 	d.do("pinning host memory", func() (err error) {
-		d.staging.pinned, err = d.driver.AllocPinned(2 * cmp.Or(c.StagingBytes, 4<<20))
+		d.staging.pinned, err = d.driver.AllocPinned(2 * cmp.Or(c.StagingBytes, stagingBytes))
 		return err
 	})
 	if err := d.allocateWorkspace(); err != nil {
@@ -139,7 +133,7 @@ func (d *device) start(c Config) error {
 		}
 		// Chunks follow the total memory, not the free, so that a run repeats.
 		_, total, err := d.driver.MemoryInfo()
-		d.info.ChunkBytes = int(min(total/16, maxChunkBytes))
+		d.info.ChunkBytes = int(min(total/chunkShare, maxChunkBytes))
 		d.info.Description += fmt.Sprintf(", %d MiB, %s, through %s", total>>20, multiplier, driver.Binding)
 		return err
 	})

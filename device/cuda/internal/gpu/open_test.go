@@ -149,6 +149,19 @@ func TestOpenExplainsWhatIsMissing(t *testing.T) {
 	}
 }
 
+func TestOpenKeepsTheDriversCode(t *testing.T) {
+	for code, machine := range map[driver.Code]driver.Driver{
+		driver.NoDevice:   noGPU{emulator.New(emulator.Config{})},
+		driver.InvalidPTX: testgpu.Emulate(t, emulator.Config{Rewrite: plant("sum.cu", "add.s64", "addc.s64")}),
+	} {
+		_, openErr := gpu.Open(gpu.Config{Driver: machine})
+		_, checkErr := gpu.Check(gpu.Config{Driver: machine})
+		if !errors.Is(openErr, code) || !errors.Is(checkErr, code) {
+			t.Errorf("Open gives %v and Check %v, want %v", openErr, checkErr, code)
+		}
+	}
+}
+
 // faultyBLAS alters each product, or refuses it.
 type faultyBLAS struct {
 	driver.BLAS

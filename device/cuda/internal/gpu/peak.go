@@ -16,7 +16,7 @@ type peakArgs struct {
 
 // multiplyAdd runs a thread for each element of sums, whose length fills whole blocks.
 func (d *device) multiplyAdd(sums backend.Buffer, rounds int) {
-	launch(d, peakKernel, sums.DType(), covering(sums.Len()), &peakArgs{address(sums), rounds, peakFactor})
+	launch(d, "peak", sums.DType(), covering(sums.Len()), &peakArgs{address(sums), rounds, peakFactor})
 }
 
 func (d *device) PeakFlops(dtype backend.DType) (best float64, err error) {

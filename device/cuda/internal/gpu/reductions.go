@@ -14,9 +14,6 @@ type sumArgs struct {
 	partials, counters  uint64
 }
 
-// A thread adds up to this many terms before it is worth sharing them.
-const termsPerThread = 16
-
 func (d operations) Sum(r backend.Reduction) {
 	args := sumArgs{
 		dst: floatsOf(r.Dst), src: address(r.Src),
@@ -24,18 +21,15 @@ func (d operations) Sum(r backend.Reduction) {
 		widthShift: teamShift(r.Inner), partials: d.partials, counters: d.counters,
 	}
 	if r.Count <= termsPerThread {
-		launch(d.device, sumShortKernel, r.Src.DType(), d.striding(r.Outer*r.Inner, maxThreads), &args)
+		launch(d.device, "sum_short", r.Src.DType(), d.striding(r.Outer*r.Inner, maxThreads), &args)
 		return
 	}
 	width := 1 << args.widthShift
 	wanted := ceilDiv(r.Count, termsPerThread) * width
 	grid := driver.Grid{BlocksX: r.Outer * ceilDiv(r.Inner, width), Threads: threadsFor(wanted)}
 	grid.BlocksY = max(min(wanted/grid.Threads, d.busyBlocks(grid.Threads)/grid.BlocksX), 1)
-	launch(d.device, sumLongKernel, r.Src.DType(), grid, &args)
+	launch(d.device, "sum_long", r.Src.DType(), grid, &args)
 }
-
-// logitsPerLane keeps the teams of short rows small, so that few lanes idle.
-const logitsPerLane = 4
 
 type softmaxArgs struct {
 	dst, src                   uint64
@@ -44,7 +38,7 @@ type softmaxArgs struct {
 
 func (d operations) Softmax(dst, src backend.Buffer, cols int, log bool) {
 	args := softmaxArgs{address(dst), address(src), src.Len() / cols, cols, flag(log), teamShift(ceilDiv(cols, logitsPerLane))}
-	launch(d.device, softmaxKernel, src.DType(), covering(args.rows<<args.teamShift), &args)
+	launch(d.device, "softmax", src.DType(), covering(args.rows<<args.teamShift), &args)
 }
 
 type crossEntropyArgs struct {
@@ -61,5 +55,5 @@ func (d operations) CrossEntropy(x backend.CrossEntropy) {
 	if args.loss != 0 || args.slope != 0 {
 		args.targets, args.targetRows = address(x.Targets), min(x.Targets.Len()/x.Cols, x.Rows)
 	}
-	launch(d.device, crossEntropyKernel, x.Logits.DType(), covering(x.Rows<<args.teamShift), &args)
+	launch(d.device, "cross_entropy", x.Logits.DType(), covering(x.Rows<<args.teamShift), &args)
 }

@@ -140,7 +140,7 @@ func (d operations) Densify(dst backend.Buffer, table backend.Table, rows backen
 	d.zero(address(dst), rows.Count*t.Cols*t.DType.Size())
 	t.eachPart(x, func(first int, args sparseArgs) {
 		args.dst, args.teamShift = element(dst, first*args.width), teamShift(t.meanEntries())
-		launch(d.device, densifyKernel, dst.DType(), covering(args.rows<<args.teamShift), &args)
+		launch(d.device, "densify", dst.DType(), covering(args.rows<<args.teamShift), &args)
 	})
 }
 
@@ -150,7 +150,7 @@ func (d operations) SparseMul(dst backend.Buffer, x backend.SparseRows, w backen
 		args.dst, args.dense, args.cols = element(dst, first*cols), address(w), cols
 		// With many columns, a warp's reads of w coalesce best when no lanes share a row.
 		args.teamShift = teamShift(min(t.meanEntries()/2, warpLanes/cols))
-		launch(d.device, sparseMulKernel, dst.DType(), covering(args.rows*cols<<args.teamShift), &args)
+		launch(d.device, "sparse_mul", dst.DType(), covering(args.rows*cols<<args.teamShift), &args)
 	})
 }
 
@@ -160,6 +160,6 @@ func (d operations) SparseMulTransposed(dst backend.Buffer, alpha float64, x bac
 	warps := min(t.Cols, d.busyBlocks(warpLanes))
 	t.eachPart(x, func(first int, args sparseArgs) {
 		args.dst, args.dense, args.cols, args.alpha = address(dst), element(delta, first*cols), cols, alpha
-		launch(d.device, sparseMulTransposedKernel, dst.DType(), covering(warps*warpLanes), &args)
+		launch(d.device, "sparse_mul_transposed", dst.DType(), covering(warps*warpLanes), &args)
 	})
 }

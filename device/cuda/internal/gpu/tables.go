@@ -20,9 +20,8 @@ func (t *denseTable) Release() {
 }
 
 // allocateIfRoomy returns zero, and no error, for a table that had better stream.
-// A quarter of the free memory stays free, for the run that reads the table.
 func (d *device) allocateIfRoomy(bytes int) (uint64, error) {
-	if int64(bytes) > d.Available()/4*3 {
+	if int64(bytes) > d.Available()/runShare*(runShare-1) {
 		return 0, nil
 	}
 	address, err := d.allocate(bytes)
@@ -62,7 +61,7 @@ func (d operations) GatherRows(dst backend.Buffer, table backend.Table, rows bac
 	}
 	d.eachList(rows, func(first int, part backend.Rows, list uint64) {
 		args := gatherArgs{element(dst, first*t.Cols), address(t.Data), list, part.Count, t.Cols, teamShift(t.Cols)}
-		launch(d.device, gatherKernel, t.DType, covering(part.Count<<args.teamShift), &args)
+		launch(d.device, "gather", t.DType, covering(part.Count<<args.teamShift), &args)
 	})
 }
 

@@ -13,7 +13,7 @@ type fillArgs struct {
 }
 
 func (d operations) Fill(dst backend.Buffer, value float64) {
-	launch(d.device, fillKernel, dst.DType(), d.striding(dst.Len(), maxThreads), &fillArgs{address(dst), dst.Len(), value})
+	launch(d.device, "fill", dst.DType(), d.striding(dst.Len(), maxThreads), &fillArgs{address(dst), dst.Len(), value})
 }
 
 // floats is a buffer of either precision.
@@ -32,7 +32,7 @@ type combineArgs struct {
 }
 
 func (d operations) Combine(dst backend.Buffer, a float64, x backend.Buffer, b float64, y backend.Buffer) {
-	launch(d.device, combineKernel, dst.DType(), d.striding(dst.Len(), maxThreads), &combineArgs{address(dst), floatsOf(x), floatsOf(y), dst.Len(), a, b})
+	launch(d.device, "combine", dst.DType(), d.striding(dst.Len(), maxThreads), &combineArgs{address(dst), floatsOf(x), floatsOf(y), dst.Len(), a, b})
 }
 
 type dotArgs struct {
@@ -41,10 +41,9 @@ type dotArgs struct {
 }
 
 func (d operations) Dot(x, y backend.Buffer) float64 {
-	const perThread = 8 // terms, so that a thread's sum repays its share of the block's
-	grid := d.striding(ceilDiv(x.Len(), perThread), maxThreads)
+	grid := d.striding(ceilDiv(x.Len(), dotTermsPerThread), maxThreads)
 	grid.BlocksX = min(grid.BlocksX, len(d.shares))
-	launch(d.device, dotKernel, x.DType(), grid, &dotArgs{d.partials, address(x), address(y), x.Len()})
+	launch(d.device, "dot", x.DType(), grid, &dotArgs{d.partials, address(x), address(y), x.Len()})
 	shares := d.shares[:grid.BlocksX]
 	if d.download(backend.Bytes(backend.Host(shares)), d.partials) != nil {
 		return math.NaN()
@@ -64,5 +63,5 @@ type updateArgs struct {
 
 func (d operations) Update(u backend.Update) {
 	args := updateArgs{address(u.X), address(u.Base), address(u.Correction), address(u.Scale), address(u.Velocity), u.X.Len(), u.Momentum, u.Step}
-	launch(d.device, updateKernel, u.X.DType(), d.striding(args.count, maxThreads), &args)
+	launch(d.device, "update", u.X.DType(), d.striding(args.count, maxThreads), &args)
 }
