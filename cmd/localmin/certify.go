@@ -89,14 +89,14 @@ func (c *certifyCommand) Run(ctx context.Context, out *console) error {
 
 	certificate, err := t.test(ctx, f)
 	if err != nil && ctx.Err() != nil {
-		r := t.report(t.noVerdict(), time.Since(began))
-		return cmp.Or(r.write(out.stdout, c.JSON), r.exit())
+		r := t.report(t.noVerdict(time.Since(began)))
+		return cmp.Or(out.print(r, c.JSON), r.exit())
 	}
 	if err != nil {
 		return err
 	}
-	r := t.report(certificate, time.Since(began))
-	failure := errors.Join(t.saveDirection(certificate), t.plotSpectrum(ctx, f, r), r.write(out.stdout, c.JSON))
+	r := t.report(t.asResult(certificate, time.Since(began)))
+	failure := errors.Join(t.saveDirection(certificate), t.plotSpectrum(ctx, f, r), out.print(r, c.JSON))
 	if failure != nil {
 		return orCancelled(ctx, failure)
 	}
@@ -173,26 +173,25 @@ func (t *certifying) test(ctx context.Context, f objective.Objective) (neon2.Cer
 	return neon2.Certify(ctx, f, t.model.Params, opts)
 }
 
-func (t *certifying) report(c neon2.Certificate, elapsed time.Duration) *report {
-	r := &report{
-		Status: string(c.Verdict), Message: c.Spell(asFlag), Smooth: c.Smooth,
-		Loss: number(c.Loss), GradNorm: number(c.GradNorm), LambdaMin: number(c.LambdaMin),
-		Eps: number(c.Eps), EpsH: number(c.EpsH), FailureProb: number(c.FailureProb),
-		Passes: number(c.Gradients / float64(t.samples)), Seconds: number(elapsed.Seconds()),
-	}
+// asResult states a certificate as fit would, so that both print the same report.
+func (t *certifying) asResult(c neon2.Certificate, elapsed time.Duration) snvrg.Result {
+	status := snvrg.Status(c.Verdict)
 	if c.Verdict == neon2.Unresolved {
-		r.Status = string(snvrg.Stalled)
+		status = snvrg.Stalled
 	}
-	t.describe(r, c.Basis)
-	return r
+	return snvrg.Result{
+		Status: status, Message: c.Spell(asFlag), Basis: c.Basis, Smooth: c.Smooth,
+		Loss: c.Loss, GradNorm: c.GradNorm, LambdaMin: c.LambdaMin, Eps: c.Eps, EpsH: c.EpsH, FailureProb: c.FailureProb,
+		Passes: c.Gradients / float64(t.samples), Elapsed: elapsed,
+	}
 }
 
-// noVerdict stands for the certificate of a test that was cancelled.
-func (t *certifying) noVerdict() neon2.Certificate {
+// noVerdict is the result of a test that was cancelled.
+func (t *certifying) noVerdict(elapsed time.Duration) snvrg.Result {
 	nan := math.NaN()
-	return neon2.Certificate{
-		Verdict: cancelled, Message: "the test was stopped before it had a verdict", Smooth: t.model.Spec.Activation != models.ReLU,
-		Loss: nan, GradNorm: nan, LambdaMin: nan, Eps: nan, EpsH: nan, Gradients: nan, FailureProb: t.options.FailureProb,
+	return snvrg.Result{
+		Status: snvrg.Cancelled, Message: "the test was stopped before it had a verdict", Smooth: t.model.Spec.Activation != models.ReLU,
+		Loss: nan, GradNorm: nan, LambdaMin: nan, Eps: nan, EpsH: nan, FailureProb: t.options.FailureProb, Passes: nan, Elapsed: elapsed,
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -39,6 +40,17 @@ func (c *console) sayWhyCPU(reason string) {
 	}
 }
 
+// print writes a command's result as text, or as one JSON object.
+func (c *console) print(result fmt.Stringer, asJSON bool) error {
+	if !asJSON {
+		_, err := io.WriteString(c.stdout, result.String())
+		return err
+	}
+	encoder := json.NewEncoder(c.stdout)
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(result)
+}
+
 // save writes a file, if one was asked for, and says so.
 func (c *console) save(what, path string, write func() error) error {
 	if path == "" {
@@ -67,7 +79,7 @@ func (e exitError) Error() string {
 func (e exitError) Unwrap() error { return e.cause }
 func (e exitError) ExitCode() int { return e.code }
 
-var errCancelled = exitError{exitCancelled, errors.New("cancelled")}
+var errCancelled error = exitError{exitCancelled, errors.New("cancelled")}
 
 func badInput(err error) error { return exitError{exitBadInput, err} }
 

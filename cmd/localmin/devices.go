@@ -25,6 +25,7 @@ type deviceList struct {
 	Platform string        `json:"platform"`
 	Devices  []deviceEntry `json:"devices"`
 	NoGPU    string        `json:"no_gpu,omitempty"`
+	checked  bool
 }
 
 type deviceEntry struct {
@@ -42,10 +43,7 @@ type kernelEntry struct {
 }
 
 func (c *devicesCommand) Run(out *console) error {
-	list := deviceList{
-		Platform: version(),
-		Devices:  []deviceEntry{describeDevice("cpu")},
-	}
+	list := deviceList{Platform: version(), Devices: []deviceEntry{describeDevice("cpu")}, checked: c.Check}
 	gpus, err := device.GPUs()
 	if gpus == 0 {
 		list.NoGPU = "no device was found"
@@ -65,12 +63,7 @@ func (c *devicesCommand) Run(out *console) error {
 		}
 		list.Devices = append(list.Devices, entry)
 	}
-	if c.JSON {
-		err = writeJSON(out.stdout, list)
-	} else {
-		_, err = fmt.Fprint(out.stdout, list.text(c.Check))
-	}
-	return errors.Join(append(failures, err)...)
+	return errors.Join(append(failures, out.print(list, c.JSON))...)
 }
 
 func describeDevice(name string) deviceEntry {
@@ -82,9 +75,9 @@ func describeDevice(name string) deviceEntry {
 	return deviceEntry{Name: name, Description: dev.Description()}
 }
 
-func (l deviceList) text(checked bool) string {
+func (l deviceList) String() string {
 	var text strings.Builder
-	if checked {
+	if l.checked {
 		fmt.Fprintln(&text, l.Platform)
 	}
 	for _, d := range l.Devices {
@@ -105,7 +98,7 @@ func (l deviceList) text(checked bool) string {
 	}
 	if l.NoGPU != "" {
 		fmt.Fprintf(&text, "%-8snot available: %s\n", "cuda", l.NoGPU)
-		if checked {
+		if l.checked {
 			fmt.Fprintln(&text, "There is no GPU to check.")
 		}
 	}

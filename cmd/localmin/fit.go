@@ -83,10 +83,7 @@ func (f *fitting) run(ctx context.Context) error {
 
 	result, failure := f.solve(ctx, target)
 	if result.X == nil {
-		if failure == nil {
-			return errCancelled
-		}
-		return failure
+		return cmp.Or(failure, errCancelled)
 	}
 	result.Elapsed += setup
 	return f.deliver(result, failure)
@@ -201,13 +198,8 @@ func (f *fitting) deliver(result snvrg.Result, failure error) error {
 	if failure != nil && result.Rounds == 0 && (exitCode(failure) == exitBadInput || !number(result.Loss).known()) {
 		return failure // a run that never began must not replace a model with its untrained start
 	}
-	r := &report{
-		Status: string(result.Status), Message: result.Spell(asFlag), Smooth: result.Smooth, Online: f.Online,
-		Loss: number(result.Loss), GradNorm: number(result.GradNorm), LambdaMin: number(result.LambdaMin),
-		Eps: number(result.Eps), EpsH: number(result.EpsH), FailureProb: number(result.FailureProb),
-		Escapes: result.Escapes, Passes: number(result.Passes), Seconds: number(result.Elapsed.Seconds()),
-	}
-	f.describe(r, result.Basis)
+	r := f.report(result)
+	r.Online = f.Online
 	title := fmt.Sprintf("%s on %s: %s", f.model.Spec.Kind, shortName(cmp.Or(f.pattern, f.Data)), r.Status)
 	failure = errors.Join(failure,
 		f.out.save("model", f.Out, func() (err error) {
@@ -219,12 +211,9 @@ func (f *fitting) deliver(result snvrg.Result, failure error) error {
 		}),
 		f.out.save("trace", f.Trace, func() error { return writeTrace(f.Trace, result.Trace) }),
 		f.out.save("plot", f.Plot, func() error { return plotTrace(f.Plot, title, result) }),
-		r.write(f.out.stdout, f.JSON),
+		f.out.print(r, f.JSON),
 	)
-	if failure != nil {
-		return failure
-	}
-	return r.exit()
+	return cmp.Or(failure, r.exit())
 }
 
 // saveOrRescue falls back on the temporary folder, which may be on another disk,

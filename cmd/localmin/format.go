@@ -3,11 +3,11 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"math"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/localmin/localmin/internal/numeric"
 )
@@ -38,12 +38,6 @@ func (n number) cell() string {
 		return ""
 	}
 	return strconv.FormatFloat(float64(n), 'g', -1, 64)
-}
-
-func writeJSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
 }
 
 // count writes a number of things, with thousands apart.
@@ -80,21 +74,14 @@ func duration(d time.Duration) string {
 
 // wrapped breaks text into lines that fit a narrow terminal.
 func wrapped(text string) string {
-	var out strings.Builder
-	column := 0
-	for _, word := range strings.Fields(text) {
-		length := len([]rune(word))
-		switch {
-		case column == 0:
-		case column+1+length > 79:
-			out.WriteByte('\n')
-			column = 0
-		default:
-			out.WriteByte(' ')
-			column++
+	const width = 79
+	var lines []string
+	for word := range strings.FieldsSeq(text) {
+		if last := len(lines) - 1; last >= 0 && utf8.RuneCountInString(lines[last]+" "+word) <= width {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
 		}
-		out.WriteString(word)
-		column += length
 	}
-	return out.String()
+	return strings.Join(lines, "\n")
 }

@@ -59,14 +59,10 @@ func (c *planCommand) Run(out *console) error {
 	if err != nil {
 		return err
 	}
-	if c.JSON {
-		return writeJSON(out.stdout, planReport(plan))
-	}
-	_, err = fmt.Fprint(out.stdout, planText(plan))
-	return err
+	return out.print(planReport(plan), c.JSON)
 }
 
-func planText(p snvrg.Plan) string {
+func (p planReport) String() string {
 	whole := func(values ...float64) string {
 		words := make([]string, len(values))
 		for i, v := range values {

@@ -8,7 +8,7 @@ import (
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/models"
-	"github.com/localmin/localmin/neon2"
+	"github.com/localmin/localmin/snvrg"
 )
 
 // problem is what fit and certify work on, and report about.
@@ -41,17 +41,22 @@ func (p *problem) remark(notes ...string) {
 	p.notes = append(p.notes, notes...)
 }
 
-// describe fills in the part of a report that the run does not decide.
-func (p *problem) describe(r *report, basis neon2.Basis) {
+// report puts a result together with what it is about.
+func (p *problem) report(result snvrg.Result) *report {
 	columns := p.model.Preparation
-	r.Features = columns.Width + len(columns.RowIDs) + len(columns.ColIDs) // each id is a one-hot feature
-	r.Model, r.Parameters = p.model.Spec.Kind, p.model.Dim()
-	r.Samples, r.Device, r.DType, r.WhyCPU = p.samples, p.device.Name(), p.dtype, p.whyCPU
-	r.Ranks = p.ranks
-	r.Notes = append([]string{}, p.notes...)
-	if basis != "" {
-		r.Basis = &basis
+	r := &report{
+		Status: result.Status, Message: result.Spell(asFlag), Smooth: result.Smooth,
+		Loss: number(result.Loss), GradNorm: number(result.GradNorm), LambdaMin: number(result.LambdaMin),
+		Eps: number(result.Eps), EpsH: number(result.EpsH), FailureProb: number(result.FailureProb),
+		Escapes: result.Escapes, Passes: number(result.Passes), Seconds: number(result.Elapsed.Seconds()),
+		Model: p.model.Spec.Kind, Parameters: p.model.Dim(), Samples: p.samples,
+		Features: columns.Width + len(columns.RowIDs) + len(columns.ColIDs), // each id is a one-hot feature
+		Device:   p.device.Name(), DType: p.dtype, WhyCPU: p.whyCPU, Ranks: p.ranks, Notes: append([]string{}, p.notes...),
 	}
+	if result.Basis != "" {
+		r.Basis = &result.Basis
+	}
+	return r
 }
 
 // introduce says what is about to be worked on, so that a misread shows at once.

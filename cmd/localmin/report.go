@@ -2,22 +2,18 @@ package main
 
 import (
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/localmin/localmin/models"
 	"github.com/localmin/localmin/neon2"
-)
-
-const (
-	certified = "certified"
-	cancelled = "cancelled"
+	"github.com/localmin/localmin/snvrg"
 )
 
 // report is the outcome of fit or certify. Scripts rely on its JSON names.
 type report struct {
-	Status  string `json:"status"`
-	Message string `json:"message"`
+	// Status is a solver's, or the verdict of certify.
+	Status  snvrg.Status `json:"status"`
+	Message string       `json:"message"`
 	// Basis is nil without a certificate.
 	Basis       *neon2.Basis `json:"basis"`
 	Smooth      bool         `json:"smooth"`
@@ -45,18 +41,15 @@ type report struct {
 // exit returns what a command that printed r should return.
 func (r *report) exit() error {
 	switch r.Status {
-	case certified:
+	case snvrg.Certified:
 		return nil
-	case cancelled:
+	case snvrg.Cancelled:
 		return exitError{code: exitCancelled}
 	}
 	return exitError{code: exitUncertified}
 }
 
-func (r *report) write(w io.Writer, asJSON bool) error {
-	if asJSON {
-		return writeJSON(w, r)
-	}
+func (r *report) String() string {
 	var text strings.Builder
 	line := func(name, value, remark string) {
 		text.WriteString(strings.TrimRight(fmt.Sprintf("  %-18s%-14s%s", name, value, remark), " ") + "\n")
@@ -73,39 +66,30 @@ func (r *report) write(w io.Writer, asJSON bool) error {
 		work = count(float64(r.Passes)) + " passes in " + work
 	}
 	line("work", fmt.Sprintf("%s on %s, %s", work, r.Device, r.DType), "")
-	for _, paragraph := range r.explanation() {
-		fmt.Fprintf(&text, "\n%s\n", wrapped(paragraph))
+	if r.Status == snvrg.Certified {
+		fmt.Fprintf(&text, "\n%s\n", wrapped(r.promise()))
 	}
-	_, err := io.WriteString(w, text.String())
-	return err
+	if !r.Smooth {
+		fmt.Fprintf(&text, "\n%s\n", wrapped("ReLU has kinks, so this model is never certified. --act softplus and gelu are smooth."))
+	}
+	return text.String()
 }
 
 func (r *report) headline() string {
-	if r.Status != certified {
+	if r.Status != snvrg.Certified {
 		return fmt.Sprintf("Not certified (%s). %s", r.Status, sentence(r.Message))
 	}
 	return "Certified: this point is a local minimum, to within ε and ε_H."
 }
 
-// explanation says what the verdict does and does not promise.
-func (r *report) explanation() []string {
-	var paragraphs []string
-	if r.Status == certified {
-		paragraphs = append(paragraphs, r.promise())
-	}
-	if !r.Smooth {
-		paragraphs = append(paragraphs, "ReLU has kinks, so this model is never certified. --act softplus and gelu are smooth.")
-	}
-	return paragraphs
-}
-
+// promise says what a certificate does and does not mean.
 func (r *report) promise() string {
 	gradient := "The gradient norm is at most ε and"
 	if r.Online {
 		gradient = "Judging by samples of the rows, the gradient norm is at most ε and"
 	}
 	rests := "a proven bound on the random search"
-	if r.Basis == nil || *r.Basis != "bound" {
+	if r.Basis == nil || *r.Basis != neon2.Bound {
 		rests = "constants calibrated by experiment, not on a proof"
 	}
 	return fmt.Sprintf("%s no direction curves down by more than ε_H. The chance that this is wrong is at most %s%%, a figure that rests on %s. "+
