@@ -66,7 +66,7 @@ func (c *certifyCommand) Run(ctx context.Context, out *console) error {
 		Eps: float64(c.Tolerances.Eps), EpsH: float64(c.Tolerances.EpsH), FailureProb: float64(c.Tolerances.FailureProb),
 		Seed: c.Seed, Oracle: oracle,
 	}
-	inputs := append(dataPaths(c.Data, c.Read), namedPath{"the model", c.Weights})
+	inputs := append(dataPaths(c.Data, c.Read.Labels), namedPath{"the model", c.Weights})
 	if err := checkOutputs([]namedPath{{"--direction", c.Direction}, {"--plot", c.Plot}}, inputs); err != nil {
 		return err
 	}
@@ -120,11 +120,10 @@ func (t *certifying) read(ctx context.Context) (*dataset.Set, error) {
 	} else if stored = w.Model.Preparation; !t.Prepare.agreeWith(stored) {
 		return nil, badFlags("%s has its own scaling and width; leave out --scale, --divisor and --width", t.Weights)
 	}
-	data, err := readData(ctx, t.out, t.Data, opts, stored)
+	data, err := t.readData(ctx, t.Data, opts, stored)
 	if err != nil {
 		return nil, err
 	}
-	t.samples, t.notes = data.Rows(), data.SpellNotices(asFlag)
 	if err := t.assemble(w, spec, data); err != nil {
 		return nil, errors.Join(err, data.Close())
 	}

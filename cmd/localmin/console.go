@@ -33,13 +33,6 @@ func (c *console) note(notes ...string) {
 	}
 }
 
-// sayWhyCPU explains the choice of --device auto.
-func (c *console) sayWhyCPU(reason string) {
-	if reason != "" {
-		c.say("using the CPU: %s", reason)
-	}
-}
-
 // print writes a command's result as text, or as one JSON object.
 func (c *console) print(result fmt.Stringer, asJSON bool) error {
 	if !asJSON {

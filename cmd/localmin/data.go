@@ -57,7 +57,7 @@ func (f prepareFlags) agreeWith(p *dataset.Preparation) bool {
 
 // readData reads path, or the digits if there is none. It replays stored, or
 // learns a preparation if that is nil.
-func readData(ctx context.Context, out *console, path *string, opts dataset.Options, stored *dataset.Preparation) (*dataset.Set, error) {
+func (p *problem) readData(ctx context.Context, path *string, opts dataset.Options, stored *dataset.Preparation) (*dataset.Set, error) {
 	if path != nil && *path == "" { // most likely an unset shell variable
 		return nil, badFlags("the data file's name is empty")
 	}
@@ -79,7 +79,10 @@ func readData(ctx context.Context, out *console, path *string, opts dataset.Opti
 		return nil, err
 	}
 	debug.FreeOSMemory() // what parsing needed would otherwise count towards the run's peak
-	out.note(data.SpellNotices(asFlag)...)
+	p.remark(data.SpellNotices(asFlag)...)
+	for _, rows := range data.RankRows {
+		p.samples += rows
+	}
 	return data, nil
 }
 
@@ -97,8 +100,8 @@ func dataName(path *string) string {
 func shortName(path *string) string { return filepath.Base(dataName(path)) }
 
 // dataPaths lists the files that reading will use.
-func dataPaths(path *string, f readFlags) []namedPath {
-	paths := []namedPath{{"the labels", f.Labels}}
+func dataPaths(path *string, labels string) []namedPath {
+	paths := []namedPath{{"the labels", labels}}
 	if path != nil {
 		paths = append(paths, namedPath{"the data", *path})
 	}

@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/localmin/localmin/dataset"
@@ -27,15 +29,15 @@ type fitting struct {
 	initial *models.Weights
 	options snvrg.Options
 
-	// world is nil without --mpi. The ranks split one file, or each has its own from a pattern.
-	world   *mpi.World
-	share   dataset.Options
-	pattern *string
+	// path and reading say what this process reads: under --mpi, a slice of Data or a file of its own.
+	path    *string
+	reading dataset.Options
+	world   *mpi.World // nil without --mpi
 }
 
 func (c *fitCommand) Run(ctx context.Context, out *console) error {
-	outliveReaders()
-	f := &fitting{fitCommand: c, problem: problem{out: out, dtype: c.DType}}
+	signal.Ignore(syscall.SIGPIPE) // the run goes on when whatever reads its progress has gone
+	f := &fitting{fitCommand: c, problem: problem{out: out, dtype: c.DType}, path: c.Data, reading: c.Prepare.onto(c.Read.options(c.DType))}
 	if c.MPI {
 		return onRanks(func(world *mpi.World) error { return f.runAsRank(ctx, world) })
 	}
@@ -94,8 +96,8 @@ func (f *fitting) check(ctx context.Context) (err error) {
 	if f.options, err = f.solverOptions(); err != nil {
 		return err
 	}
-	inputs := dataPaths(f.Data, f.Read)
-	if f.Init == "" || f.initFile() != "" {
+	inputs := dataPaths(f.path, f.reading.Labels)
+	if f.startsFromFile() {
 		f.initial, err = abandonable(ctx, func() (*models.Weights, error) { return models.ReadWeights(f.Init) })
 		if errors.Is(err, fs.ErrNotExist) {
 			return badFlags("--init %q is not random, zeros or an .npz file that exists", f.Init)
@@ -120,15 +122,13 @@ func (f *fitting) outputs() []namedPath {
 
 // read reads the rows and sizes the model for them.
 func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
-	opts := f.spec.DataOptions(f.Prepare.onto(f.Read.options(f.DType)))
-	opts.Group, opts.Split = f.share.Group, f.share.Split
 	// A model file's weights act on its own scaling and encoding.
 	var stored *dataset.Preparation
 	fromModel := f.initial != nil && f.initial.Model != nil
 	if fromModel && f.spec.Kind == f.initial.Model.Spec.Kind && f.Prepare.agreeWith(f.initial.Model.Preparation) {
 		stored = f.initial.Model.Preparation
 	}
-	data, err := readData(ctx, f.out, f.Data, opts, stored)
+	data, err := f.readData(ctx, f.path, f.spec.DataOptions(f.reading), stored)
 	if stored != nil && exitCode(err) == exitBadInput {
 		return nil, fmt.Errorf("reading the data as %s was trained: %w", f.Init, err)
 	}
@@ -141,7 +141,6 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	if err != nil {
 		return nil, errors.Join(err, data.Close())
 	}
-	f.notes = data.SpellNotices(asFlag)
 	if stored == nil && fromModel {
 		f.remark(fmt.Sprintf("the flags differ from those of %s, so the scaling was measured afresh", f.Init))
 	}
@@ -149,10 +148,7 @@ func (f *fitting) read(ctx context.Context) (*dataset.Set, error) {
 	f.options.Checkpoint.Settings = f.checkpointSettings(f.model)
 	// The objective's own fingerprint sees scaled rows, whose last bits depend on the number of ranks.
 	f.options.Checkpoint.Settings["data"] = fmt.Sprintf("%016x", data.Fingerprint)
-	for _, rows := range data.RankRows {
-		f.samples += rows
-	}
-	f.introduce(dataName(cmp.Or(f.pattern, f.Data)))
+	f.introduce(dataName(f.Data))
 	const manyClasses = 20 // more than digits or grades have; it only decides on a note
 	if classes := len(f.model.Classes); f.spec.Loss == "" && classes > manyClasses && data.Targets.Values != nil {
 		f.remark(fmt.Sprintf("the targets are whole numbers, so they were taken as %s; if they are amounts, pass --loss squared", counted(classes, "class")))
@@ -200,7 +196,7 @@ func (f *fitting) deliver(result snvrg.Result, failure error) error {
 	}
 	r := f.report(result)
 	r.Online = f.Online
-	title := fmt.Sprintf("%s on %s: %s", f.model.Spec.Kind, shortName(cmp.Or(f.pattern, f.Data)), r.Status)
+	title := fmt.Sprintf("%s on %s: %s", f.model.Spec.Kind, shortName(f.Data), r.Status)
 	failure = errors.Join(failure,
 		f.out.save("model", f.Out, func() (err error) {
 			f.model.Params = result.X

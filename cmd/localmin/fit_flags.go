@@ -122,7 +122,7 @@ func (c *fitCommand) solverOptions() (snvrg.Options, error) {
 // own options. Defaults are filled in, so that spelling one out changes nothing.
 func (c *fitCommand) checkpointSettings(m *models.Model) map[string]string {
 	s, start := m.Spec, c.Init
-	if c.initFile() != "" {
+	if c.startsFromFile() {
 		start = "a file" // which may move: the solver compares its values
 	}
 	settings := map[string]string{}
@@ -136,10 +136,4 @@ func (c *fitCommand) checkpointSettings(m *models.Model) map[string]string {
 	return settings
 }
 
-// initFile returns the file that --init names, if it names one.
-func (c *fitCommand) initFile() string {
-	if c.Init == "random" || c.Init == "zeros" {
-		return ""
-	}
-	return c.Init
-}
+func (c *fitCommand) startsFromFile() bool { return c.Init != "random" && c.Init != "zeros" }

@@ -50,19 +50,15 @@ func main() {
 }
 
 func run(ctx context.Context, out *console, args []string) error {
-	parser, err := kong.New(&commands{},
+	parser := kong.Must(&commands{},
 		kong.Name("localmin"),
 		kong.Description(description),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 110}),
 		kong.Vars{"version": version()},
 		kong.ExplicitGroups(flagGroups),
-		kong.Writers(out.stdout, out.stderr),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.Bind(out),
 	)
-	if err != nil {
-		return err
-	}
 	if len(args) == 0 || args[0] == "help" {
 		args = append(slices.Clone(args[min(1, len(args)):]), "--help")
 	}

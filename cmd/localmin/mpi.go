@@ -78,21 +78,20 @@ func (f *fitting) runAsRank(ctx context.Context, world *mpi.World) error {
 
 // chooseShard gives this rank its own files, or else a slice of the common ones.
 func (f *fitting) chooseShard() error {
-	f.share.Labels = f.Read.Labels
-	own, err := f.share.Share(f.world, *cmp.Or(f.Data, new("")))
-	if err != nil || f.share.Split {
+	own, err := f.reading.Share(f.world, *cmp.Or(f.Data, new("")))
+	if err != nil || f.reading.Split {
 		return err
 	}
-	f.pattern, f.Data, f.Read.Labels = f.Data, &own, f.share.Labels
+	f.path = &own
 	// No output may replace any rank's files.
-	names, err := f.world.AllGather([]byte(own + "\x00" + f.Read.Labels))
+	names, err := f.world.AllGather([]byte(own + "\x00" + f.reading.Labels))
 	if err != nil || f.world.Rank() > 0 {
 		return err
 	}
 	var shards []namedPath
 	for _, pair := range names {
 		data, labels, _ := strings.Cut(string(pair), "\x00")
-		shards = append(shards, dataPaths(&data, readFlags{Labels: labels})...)
+		shards = append(shards, dataPaths(&data, labels)...)
 	}
 	return checkOutputs(f.outputs(), shards)
 }

@@ -33,7 +33,7 @@ Examples:
 }
 
 func (c *predictCommand) Run(ctx context.Context, out *console) error {
-	inputs := append(dataPaths(c.Data, c.Read), namedPath{"the model", c.Weights})
+	inputs := append(dataPaths(c.Data, c.Read.Labels), namedPath{"the model", c.Weights})
 	if err := checkOutputs([]namedPath{{"--out", c.Out}}, inputs); err != nil {
 		return err
 	}
@@ -46,27 +46,26 @@ func (c *predictCommand) Run(ctx context.Context, out *console) error {
 	case c.Probabilities && len(m.Classes) == 0:
 		return badFlags("--probabilities needs a classifier, and %s is not one", c.Weights)
 	}
-	dev, whyCPU, err := c.Device.open(c.DType)
-	if err != nil {
+	p := &problem{out: out}
+	if p.device, p.whyCPU, err = c.Device.open(c.DType); err != nil {
 		return err
 	}
-	defer dev.Close()
+	defer p.device.Close()
 
 	opts := c.Read.options(c.DType)
 	opts.AllowUnlabelled = true
-	data, err := readData(ctx, out, c.Data, opts, m.Preparation)
+	data, err := p.readData(ctx, c.Data, opts, m.Preparation)
 	if err != nil {
 		return err
 	}
 	defer data.Close()
-	out.sayWhyCPU(whyCPU)
-	prediction, err := m.Predict(ctx, dev, data)
+	p.sayWhyCPU()
+	prediction, err := m.Predict(ctx, p.device, data)
 	if err != nil {
 		return orCancelled(ctx, err)
 	}
 
-	table := predictionTable{m, prediction, c.Probabilities, data.Rows(), data.Dropped}
-	write := func(w io.Writer) error { return table.write(ctx, w) }
+	write := func(w io.Writer) error { return tableOf(m, prediction, c.Probabilities).write(ctx, w, data) }
 	if c.Out != "" {
 		err = atomicfile.Write(c.Out, write)
 	} else {

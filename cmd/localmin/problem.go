@@ -11,7 +11,7 @@ import (
 	"github.com/localmin/localmin/snvrg"
 )
 
-// problem is what fit and certify work on, and report about.
+// problem is what a command works on, and what fit and certify report about.
 type problem struct {
 	out     *console
 	model   *models.Model
@@ -77,5 +77,12 @@ func (p *problem) introduce(name string) {
 	}
 	p.out.say("%s: %s", name, about)
 	p.out.say("%s: %s", m.Spec, counted(m.Dim(), "parameter"))
-	p.out.sayWhyCPU(p.whyCPU)
+	p.sayWhyCPU()
+}
+
+// sayWhyCPU explains the choice of --device auto.
+func (p *problem) sayWhyCPU() {
+	if p.whyCPU != "" {
+		p.out.say("using the CPU: %s", p.whyCPU)
+	}
 }

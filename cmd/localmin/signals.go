@@ -29,9 +29,6 @@ func orCancelled(ctx context.Context, err error) error {
 	return err
 }
 
-// outliveReaders keeps a run going when whatever reads its progress has gone.
-func outliveReaders() { signal.Ignore(syscall.SIGPIPE) }
-
 // abandonable runs work that takes no context, such as reading a pipe, and stops
 // waiting for it when ctx ends. The process is then about to exit.
 func abandonable[T any](ctx context.Context, work func() (T, error)) (T, error) {

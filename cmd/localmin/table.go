@@ -7,31 +7,51 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/models"
 )
 
 // predictionTable is what predict writes.
 type predictionTable struct {
-	model         *models.Model
-	prediction    *models.Prediction
-	probabilities bool
-	rows          int
-	// dropped lists the input rows that were not read. Each gets empty cells, so
-	// that the output still lines up with the input.
-	dropped []int
+	*models.Prediction
+	header []string
+	// more has each row's numbers after the first column, if there are any.
+	more [][]float64
 }
 
-func (t predictionTable) write(ctx context.Context, w io.Writer) error {
+func tableOf(m *models.Model, p *models.Prediction, probabilities bool) predictionTable {
+	t := predictionTable{Prediction: p, header: []string{"prediction"}}
+	switch {
+	case probabilities:
+		t.more = p.Probabilities
+		for _, class := range m.Classes {
+			t.header = append(t.header, textCell("p_"+class))
+		}
+	case m.Spec.Kind == models.Autoencoder:
+		t.more = p.Reconstructions
+		names := m.Preparation.FeatureNames()
+		for j := range m.Preparation.Width {
+			name := strconv.Itoa(j + 1)
+			if names != nil {
+				name = names[j]
+			}
+			t.header = append(t.header, textCell("output_"+name))
+		}
+	}
+	return t
+}
+
+// write gives empty cells to each row that data dropped, so that the output still lines up with the input.
+func (t predictionTable) write(ctx context.Context, w io.Writer, data *dataset.Set) error {
 	buffered := bufio.NewWriterSize(w, 1<<16)
-	header := t.header()
-	_, err := buffered.WriteString(strings.Join(header, ",") + "\n")
-	next, dropped := 0, t.dropped
-	for input := 0; input < t.rows+len(t.dropped) && err == nil; input++ {
+	_, err := buffered.WriteString(strings.Join(t.header, ",") + "\n")
+	next, dropped := 0, data.Dropped
+	for input := 0; input < data.Rows()+len(data.Dropped) && err == nil; input++ {
 		switch {
 		case ctx.Err() != nil:
 			return errCancelled
 		case len(dropped) > 0 && dropped[0] == input:
-			_, err = buffered.WriteString(`""` + strings.Repeat(",", len(header)-1) + "\n") // readers would skip a blank line
+			_, err = buffered.WriteString(`""` + strings.Repeat(",", len(t.header)-1) + "\n") // readers would skip a blank line
 			dropped = dropped[1:]
 		default:
 			_, err = buffered.Write(t.appendRow(buffered.AvailableBuffer(), next))
@@ -41,42 +61,16 @@ func (t predictionTable) write(ctx context.Context, w io.Writer) error {
 	return buffered.Flush() // which repeats err
 }
 
-func (t predictionTable) header() []string {
-	cells := []string{"prediction"}
-	if t.probabilities {
-		for _, class := range t.model.Classes {
-			cells = append(cells, textCell("p_"+class))
-		}
-	}
-	if t.model.Spec.Kind == models.Autoencoder {
-		names := t.model.Preparation.FeatureNames()
-		for j := range t.model.Preparation.Width {
-			name := strconv.Itoa(j + 1)
-			if names != nil {
-				name = names[j]
-			}
-			cells = append(cells, textCell("output_"+name))
-		}
-	}
-	return cells
-}
-
 func (t predictionTable) appendRow(line []byte, row int) []byte {
-	p := t.prediction
-	if p.Labels != nil {
-		line = append(line, textCell(p.Labels[row])...)
+	if t.Labels != nil {
+		line = append(line, textCell(t.Labels[row])...)
 	} else {
-		line = strconv.AppendFloat(line, p.Values[row], 'g', -1, 64)
+		line = strconv.AppendFloat(line, t.Values[row], 'g', -1, 64)
 	}
-	var more []float64
-	switch {
-	case t.probabilities:
-		more = p.Probabilities[row]
-	case p.Reconstructions != nil:
-		more = p.Reconstructions[row]
-	}
-	for _, v := range more {
-		line = strconv.AppendFloat(append(line, ','), v, 'g', -1, 64)
+	if t.more != nil {
+		for _, v := range t.more[row] {
+			line = strconv.AppendFloat(append(line, ','), v, 'g', -1, 64)
+		}
 	}
 	return append(line, '\n')
 }
