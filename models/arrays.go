@@ -35,16 +35,14 @@ func (m *Model) SetArrays(arrays Arrays) error {
 		return invalid("the arrays are [%s], but %w has [%s]", strings.Join(given, ", "), m.Spec.inWords(), strings.Join(parts.names(), ", "))
 	}
 	for _, a := range parts {
-		if err := m.checkShape(a, arrays[a.name]); err != nil {
+		if err := m.checkArray(a, arrays[a.name]); err != nil {
 			return err
 		}
 	}
 	filled := *m
 	filled.Params = make([]float64, 0, parts.dim())
 	for _, a := range parts {
-		if filled.Params, err = appendValues(filled.Params, arrays[a.name]); err != nil {
-			return invalid("array %s: %w", a.name, err)
-		}
+		filled.Params = appendValues(filled.Params, arrays[a.name])
 	}
 	if _, err := filled.trained(); err != nil {
 		return err
@@ -53,10 +51,13 @@ func (m *Model) SetArrays(arrays Arrays) error {
 	return nil
 }
 
-// checkShape disregards axes of length 1, so that a bias may be a row or a column.
-func (m *Model) checkShape(want array, given *tensor.Dense) error {
-	if given == nil {
+// checkArray disregards axes of length 1, so that a bias may be a row or a column.
+func (m *Model) checkArray(want array, given *tensor.Dense) error {
+	switch {
+	case given == nil:
 		return invalid("array %s is nil", want.name)
+	case !isFloat(given):
+		return invalid("array %s: it holds %v; use float32 or float64", want.name, given.Dtype())
 	}
 	squeezed := func(shape []int) []int {
 		return slices.DeleteFunc(slices.Clone(shape), func(n int) bool { return n == 1 })
@@ -74,20 +75,19 @@ func (m *Model) checkShape(want array, given *tensor.Dense) error {
 }
 
 // appendValues appends t's elements in row-major order, also when t is a view.
-func appendValues(dst []float64, t *tensor.Dense) ([]float64, error) {
-	if t.Dtype() != tensor.Float64 && t.Dtype() != tensor.Float32 {
-		return nil, invalid("it holds %v; use float32 or float64", t.Dtype())
-	}
+func appendValues(dst []float64, t *tensor.Dense) []float64 {
 	at := elementsOf(t)
 	if t.Size() <= 1 {
-		return append(dst, at(0)), nil
+		return append(dst, at(0))
 	}
 	positions := tensor.FlatIteratorFromDense(t)
 	for i, err := positions.Start(); err == nil; i, err = positions.Next() {
 		dst = append(dst, at(i))
 	}
-	return dst, nil
+	return dst
 }
+
+func isFloat(t *tensor.Dense) bool { return t.Dtype() == tensor.Float32 || t.Dtype() == tensor.Float64 }
 
 // elementsOf reads the storage of a float32 or float64 tensor.
 func elementsOf(t *tensor.Dense) func(i int) float64 {

@@ -148,7 +148,7 @@ func squareRoot(n int) (root int, exact bool) {
 	return root, root*root == n
 }
 
-func shapeText(shape []int) string { return "(" + joinInts(shape, ", ") + ")" }
+func shapeText(shape []int) string { return "(" + joined(shape, ", ") + ")" }
 
 // RandomStart returns a point to train from. Weights are drawn from N(0, 1/fan-in),
 // Sensing's factor from N(0, 1/d) and Completion's from N(0, 0.01); biases and

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/autodiff"
@@ -98,7 +99,7 @@ func (p *Prediction) classify(m *Model, outputs []float64, targets *dataset.Targ
 		if m.logistic() {
 			logits = []float64{0, logits[0]}
 		}
-		class := slices.Index(logits, slices.Max(logits))
+		class := floats.MaxIdx(logits)
 		best = append(best, int32(class))
 		p.Labels = append(p.Labels, m.Classes[class])
 		p.Probabilities = append(p.Probabilities, softmax(logits))
@@ -135,10 +136,8 @@ func softmax(logits []float64) []float64 {
 }
 
 func (p *Prediction) regress(mean float64, outputs []float64, targets *dataset.Targets) {
+	floats.AddConst(mean, outputs)
 	p.Values = outputs
-	for i := range p.Values {
-		p.Values[i] += mean
-	}
 	if targets == nil {
 		return
 	}

@@ -25,8 +25,7 @@ func FromDense(rows *tensor.Dense, targets []float64) (*dataset.Set, error) {
 	if len(shape) > 2 {
 		raw.Shape = slices.Clone(shape[1:])
 	}
-	floating := rows.Dtype() == tensor.Float32 || rows.Dtype() == tensor.Float64
-	if !floating || rows.IsMaterializable() || !slices.Equal(rows.Strides(), shape.CalcStrides()) || rows.Size() == 1 {
+	if !isFloat(rows) || rows.IsMaterializable() || !slices.Equal(rows.Strides(), shape.CalcStrides()) || rows.Size() == 1 {
 		copied, err := raw.Apply(rows, dtypeOf(rows))
 		if err != nil {
 			return nil, invalidError{err}

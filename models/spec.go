@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/localmin/localmin/dataset"
@@ -104,7 +103,7 @@ func (s Spec) Validate() error {
 	l2 := *cmp.Or(s.L2, new(0.0))
 	switch {
 	case slices.ContainsFunc(s.Hidden, func(width int) bool { return width < 1 }):
-		return badSetting("Hidden", "hidden is %s; every layer needs at least one unit", joinInts(s.Hidden, ","))
+		return badSetting("Hidden", "hidden is %s; every layer needs at least one unit", joined(s.Hidden, ","))
 	case s.Rank < 0:
 		return badSetting("Rank", "rank is %d; it must be at least 1", s.Rank)
 	case l2 < 0 || notFinite(l2):
@@ -137,11 +136,7 @@ func checkName[T ~string](field, what string, name T, valid []T) error {
 	if name == "" || slices.Contains(valid, name) {
 		return nil
 	}
-	names := make([]string, len(valid))
-	for i, v := range valid {
-		names[i] = string(v)
-	}
-	return badSetting(field, "unknown %s %q; use one of %s", what, name, strings.Join(names, ", "))
+	return badSetting(field, "unknown %s %q; use one of %s", what, name, joined(valid, ", "))
 }
 
 // filled returns a copy of a valid Spec with every default in place but the loss,
@@ -197,7 +192,7 @@ func (s Spec) inWords() *advice.Error {
 			words = advice.Errorf("%w %v", words, advice.Option{Name: field, Value: fmt.Sprint(value)})
 		}
 	}
-	add(s.Hidden != nil, "Hidden", cmp.Or(joinInts(s.Hidden, ","), "none"))
+	add(s.Hidden != nil, "Hidden", cmp.Or(joined(s.Hidden, ","), "none"))
 	add(s.Activation != "", "Activation", s.Activation)
 	add(s.Loss != "" && s.choosesLoss(), "Loss", s.Loss)
 	add(s.Rank != 0, "Rank", s.Rank)
@@ -207,10 +202,10 @@ func (s Spec) inWords() *advice.Error {
 	return words
 }
 
-func joinInts(values []int, separator string) string {
+func joined[T any](values []T, separator string) string {
 	words := make([]string, len(values))
 	for i, v := range values {
-		words[i] = strconv.Itoa(v)
+		words[i] = fmt.Sprint(v)
 	}
 	return strings.Join(words, separator)
 }

@@ -48,8 +48,7 @@ func (c *fitCommand) Run(ctx context.Context, out *console) error {
 }
 
 func (f *fitting) run(ctx context.Context) error {
-	err := f.check(ctx)
-	if err != nil {
+	if err := f.check(ctx); err != nil {
 		return err
 	}
 	if err := f.openDevice(); err != nil {
