@@ -32,9 +32,11 @@ type Buffer = backend.Buffer
 type MemoryError = backend.MemoryError
 
 // Device is an open CPU or GPU with a precision.
-type Device struct{ handle }
+type Device struct {
+	handle //nolint:unused // backend.Of reaches it by an unexported method
+}
 
-type handle = backend.Handle
+type handle = backend.Handle //nolint:unused // an alias, so that the field is not exported
 
 func (d *Device) ops() backend.Backend { return backend.Of(d) }
 

@@ -8,12 +8,13 @@ package kernel
 import "github.com/localmin/localmin/internal/backend"
 
 var (
-	// Single and Double, set by package kernels, return the kernels of an instruction
-	// set that this machine supports.
+	// Single returns the float32 kernels of an instruction set that this machine supports.
+	// Package kernels sets it.
 	Single func(ISA) *Set[float32]
+	// Double is Single for float64.
 	Double func(ISA) *Set[float64]
-	// PTX, set by package kernels/cuda, returns the module compiled from the source
-	// file of that name, without its extension.
+	// PTX returns the module compiled from the source file of that name, without its
+	// extension. Package kernels/cuda sets it.
 	PTX func(name string) (string, error)
 )
 
