@@ -55,7 +55,7 @@ func (c checked) measure(ctx context.Context, v device.Buffer, limit, hope float
 	return quotient, quotient <= limit, err
 }
 
-// Trusted, when embedded, marks a descent method of this module. Its tests show that it
+// Trusted marks a descent method of this module that embeds it. Its tests show that it
 // leaves the point measured, so a certificate need not measure the gradient again.
 type Trusted struct{}
 
