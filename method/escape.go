@@ -26,7 +26,7 @@ func (r *Run) EscapeBySearch(ctx context.Context, v Direction) (Outcome, error) 
 		length = 1
 	}
 	length *= r.Sampler.Sign()
-	for backtracks := range mostBacktracks {
+	for range mostBacktracks {
 		for range 2 {
 			length = -length
 			if err := r.TryStep(ctx, length, v.Vector); err != nil {
@@ -34,9 +34,6 @@ func (r *Run) EscapeBySearch(ctx context.Context, v Direction) (Outcome, error) 
 			}
 			if r.escapes(length, v) {
 				r.Accept()
-				if backtracks > 0 {
-					return Stepped, nil
-				}
 				return Stepped, r.extend(ctx, length, v)
 			}
 		}
@@ -57,7 +54,8 @@ func (r *Run) escapes(length float64, v Direction) bool {
 	return gain > noise || slope*length < 0 && bend < bendShare*v.Curvature
 }
 
-// extend doubles the distance from the saddle while the loss keeps falling.
+// extend doubles the distance from the saddle while the loss keeps falling. At a
+// saddle whose loss is near zero, the first length is far too short.
 func (r *Run) extend(ctx context.Context, distance float64, v Direction) error {
 	for range mostDoublings {
 		if r.Dev.Dot(r.At.Grad, v.Vector)*distance >= 0 {

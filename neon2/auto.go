@@ -9,60 +9,12 @@ import (
 	"github.com/localmin/localmin/neon2/oracle"
 )
 
-// auto is the default oracle: Lanczos, on samples where they serve.
+// auto is the default oracle: Lanczos, on the whole of a finite sum or on samples of a stream.
 func auto(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
 	if h.Streaming() {
 		return searchStream(ctx, h, q, v)
 	}
-	if !q.Thorough {
-		if finding, err := searchSubsample(ctx, h, q, v); err != nil || finding.Outcome == oracle.Found {
-			return finding, err
-		}
-	}
 	return repeated(lanczos)(ctx, h, q, v)
-}
-
-const (
-	// So many steps on 1/subsampleShare of a sum, and the first check, cost under one pass.
-	subsampleShare, subsampleSteps = 32, 24
-	// In fewer dimensions, Lanczos on the whole sum ends within as many passes.
-	subsampleDim = 4
-	// A direction that keeps under 1/keptShare of a sample's curvature on other samples
-	// is mostly sampling noise, and a poor step.
-	keptShare = 4
-)
-
-// searchSubsample looks for a clear saddle on part of a finite sum, and spends a full
-// product only on a direction that a second, larger part bears out. It never gives a ⊥.
-func searchSubsample(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
-	size := h.Samples() / subsampleShare
-	if size < h.SmallBatch() || h.Dim() < subsampleDim {
-		return oracle.Finding{}, nil
-	}
-	k := curvature.NewLanczos(h)
-	defer k.Close()
-	b, err := h.Draw(size)
-	if err == nil {
-		err = k.Run(ctx, b, min(subsampleSteps, h.Basis.Kept))
-	}
-	if err != nil || k.Above(-q.EpsH) {
-		return oracle.Finding{}, err
-	}
-	seen := k.Seen()
-	if err := k.LowestVector(ctx, v); err != nil {
-		return oracle.Finding{}, err
-	}
-	level := min(-q.EpsH, seen.Lowest/keptShare) - k.Uncertainty()
-	for _, size := range []int{4 * size, h.Samples()} {
-		if b, err = h.Draw(size); err != nil {
-			return oracle.Finding{}, err
-		}
-		if seen.Lowest, err = h.Quotient(ctx, v, b); err != nil || seen.Lowest >= level {
-			return oracle.Finding{}, err
-		}
-	}
-	seen.Highest = max(seen.Highest, seen.Lowest)
-	return seen.Found(seen.Lowest), nil
 }
 
 // The constants of the search on a stream. They are ours, and the calibration
@@ -77,6 +29,9 @@ const (
 	replicaMiss = 2.0 / 3
 	// replicaGrowth times the samples halve their noise.
 	replicaGrowth = 4
+	// A direction that keeps under 1/keptShare of a sample's curvature on other samples
+	// is mostly sampling noise, and a poor step.
+	keptShare = 4
 	// Even with a ⊥ out of reach, this many samples may bring out a saddle.
 	hopelessSamples = curvature.SampleLimit / 64
 )

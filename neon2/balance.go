@@ -36,7 +36,7 @@ const (
 func unevenRows(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer) ([]float64, error) {
 	layered, ok := layers.Of(h.F.Inner())
 	sparse := ok && slices.ContainsFunc(layered.Layers(), func(l layers.Layer) bool { return l.Diagonal })
-	if !sparse || !h.Exact || q.Thorough || h.Dim() <= curvature.ShortVector {
+	if !sparse || !h.Exact || q.Thorough {
 		return nil, nil
 	}
 	var signs device.Buffer
@@ -106,9 +106,10 @@ func balancedLanczos(ctx context.Context, h *curvature.Hessian, q oracle.Query, 
 	}
 
 	outcome, err := showDefinite(ctx, h, k, q, norm)
-	if outcome == oracle.None {
+	switch outcome {
+	case oracle.None:
 		flattestVector(h, k, s, scratch, v)
-	} else if outcome == oracle.Found {
+	case oracle.Found:
 		if err = polish(ctx, k, q); err == nil {
 			err = k.LowestVector(ctx, v)
 		}

@@ -103,21 +103,6 @@ func TestLanczosStopsEarly(t *testing.T) {
 	}
 }
 
-func TestAutoFindsAClearSaddleOnASubsample(t *testing.T) {
-	const n = 1 << 14
-	passes := func(name Oracle, lowest float64, want oracle.Outcome) float64 {
-		p := newProbe(t, plant(openDevice(t, device.Float64), spread(300, lowest, 0, 100), n, 10, 0.5), name, false)
-		wantOutcome(t, p.search(t, usual), want)
-		return p.f.Work / n
-	}
-	if auto, lanczos := passes(Auto, -10, oracle.Found), passes(Lanczos, -10, oracle.Found); !(auto < 2 && auto < lanczos/4) {
-		t.Errorf("a clear saddle took %v passes, and %v by Lanczos", auto, lanczos)
-	}
-	if auto, lanczos := passes(Auto, 0, oracle.None), passes(Lanczos, 0, oracle.None); !(auto < 1.1*lanczos) {
-		t.Errorf("a minimum took %v passes, and %v by Lanczos", auto, lanczos)
-	}
-}
-
 func TestTooSmallAnLCostsOnlyTime(t *testing.T) {
 	for lowest, want := range map[float64]oracle.Outcome{-1.5: oracle.Found, 0: oracle.None} {
 		p := newProbe(t, plant(openDevice(t, device.Float32), spread(50, lowest, 0, 100), 64, 1, 0.5), Auto, false)

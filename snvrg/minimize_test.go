@@ -57,6 +57,14 @@ func TestLeavesTheSaddleWhereLBFGSStops(t *testing.T) {
 	}
 }
 
+// The first length of an escape follows the loss, which says nothing here.
+func TestASaddleAtZeroLossTakesOneEscape(t *testing.T) {
+	f := testproblem.Quadratic([]float64{-1, 1, 3, 9}, 1)
+	if result := certify(t, device.Float64, f, []float64{0, 1, 1, 1}, snvrg.Options{Eps: 1e-3, EpsH: 0.1}); result.Escapes != 1 {
+		t.Errorf("%d escapes", result.Escapes)
+	}
+}
+
 func TestSpectra(t *testing.T) {
 	for _, c := range []struct {
 		spectrum      []float64

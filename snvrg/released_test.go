@@ -93,6 +93,9 @@ func (r releasedRun) record(t *testing.T, path string) {
 	}
 }
 
+// retired entries served only a heuristic that is gone. docs/schedule.md lists them.
+var retired = map[string]bool{"gears.startNorm": true, "gears.lostTrials": true}
+
 func TestReleasedCheckpointsResumeWhole(t *testing.T) {
 	runs := releasedRuns(t)
 	if *record != "" {
@@ -127,6 +130,9 @@ func TestReleasedCheckpointsResumeWhole(t *testing.T) {
 			}
 			then, now := must(checkpoint.Read(path)), must(checkpoint.Read(again))
 			for _, name := range entryNames(t, content) {
+				if retired[name] {
+					continue
+				}
 				want, _ := then.Values(name)
 				got, kept := now.Values(name)
 				sameBits := slices.EqualFunc(got, want, func(a, b float64) bool { return math.Float64bits(a) == math.Float64bits(b) })

@@ -14,8 +14,7 @@ import (
 const (
 	// An anchor of anchorFactor·σ²/‖g‖² samples has noise of about a third of the gradient.
 	anchorFactor = 8
-	// One noisy ‖g‖ cannot be trusted further, so a round at most halves an anchor or
-	// multiplies it by anchorGrowth.
+	// One noisy ‖g‖ cannot be trusted further, so a round multiplies an anchor by at most anchorGrowth.
 	anchorGrowth = 4
 	// The default ε of a stream is one that this many samples, some seconds of work, can confirm.
 	practicalSamples = 1 << 20
@@ -56,8 +55,7 @@ func (s *stream) drawAnchor(ctx context.Context) error {
 	if wanted > largestAnchor && s.beyondSampling() {
 		s.test.watch.stuck = true
 	}
-	last := float64(s.size)
-	return s.draw(int(min(max(wanted, last/2), anchorGrowth*last, largestAnchor)))
+	return s.draw(int(min(wanted, anchorGrowth*float64(s.size), largestAnchor)))
 }
 
 func (s *stream) draw(size int) (err error) {

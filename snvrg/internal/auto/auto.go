@@ -62,10 +62,8 @@ func (a *Stepper) Descend(ctx context.Context) (method.Outcome, error) {
 	switch anchor, growing := run.Anchor.Len(), run.Online() && (run.Batches == nil || run.Batches[0] == 0); {
 	case run.Searched && !run.Online(): // The line search asked, and starts again.
 		return a.fullBatch.step(ctx)
-	case run.Searched:
-		a.nextSearch = searchSpacing * anchor
 	case growing && anchor >= a.nextSearch:
-		a.nextSearch = 2 * anchor // One saddle makes another likely.
+		a.nextSearch = 2 * anchor
 		return method.Search, nil
 	}
 	if a.dueForRebuild() {
@@ -103,12 +101,9 @@ func (a *Stepper) dueForRebuild() bool {
 	return a.age == 0 || doubled && a.age >= firstRebuild && bits.TrailingZeros(uint(a.age/firstRebuild))%2 == 0 && !a.precond.Fixed()
 }
 
-// Escape forgets the curvature that was learnt at the saddle, and leaves it by a line search.
+// Escape leaves a saddle by a line search, and has the preconditioner built again.
 func (a *Stepper) Escape(ctx context.Context, v method.Direction) (method.Outcome, error) {
 	a.age = 0
 	a.leftSaddle = !a.sampled && a.epochs != nil && a.run.Round == 0
-	if a.fullBatch != nil {
-		a.fullBatch.secants.forget()
-	}
 	return a.run.EscapeBySearch(ctx, v)
 }

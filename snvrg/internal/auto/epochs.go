@@ -124,7 +124,7 @@ func (e *epochs) mover(step float64, steps int) epoch.Mover {
 
 func (e *epochs) reject() (method.Outcome, error) {
 	e.stepFactor /= 2
-	e.stale, e.warmedUp = true, len(warmUps)
+	e.warmedUp = len(warmUps)
 	if e.rejections++; e.rejections < mostRejections {
 		return method.Stepped, nil
 	}
@@ -137,9 +137,6 @@ func (e *epochs) reject() (method.Outcome, error) {
 func (e *epochs) growth(steps int) float64 {
 	run, scratch := e.run, e.velocity
 	gain := run.At.Loss - run.Trial.Loss
-	if gain <= run.LossNoise() {
-		return 1
-	}
 	run.Dev.Copy(scratch, run.Trial.Grad)
 	e.precond.Apply(scratch)
 	length := e.stepFactor / e.sharpness * float64(steps) * (1 - decayShare/2)

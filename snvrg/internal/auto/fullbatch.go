@@ -37,61 +37,43 @@ func (f *fullBatch) step(ctx context.Context) (method.Outcome, error) {
 	return outcome, err
 }
 
-// probe is the loss and the slope at one length along the line.
-type probe struct{ length, loss, slope float64 }
-
 // searchLine leaves a point that meets the weak Wolfe conditions in run.Trial.
 // Where rounding hides the change in the loss, the slopes stand in for it.
 func (f *fullBatch) searchLine(ctx context.Context) (method.Outcome, error) {
 	run := f.run
-	start := probe{0, run.At.Loss, run.Dev.Dot(run.At.Grad, f.direction)}
-	if !(start.slope < 0) {
+	startSlope := run.Dev.Dot(run.At.Grad, f.direction)
+	if !(startSlope < 0) {
 		return method.Stuck, nil
 	}
-	noise := run.LossNoise()
-	short, long := start, probe{length: math.Inf(1)}
-	length := 1.0
+	short, length, long, noise := 0.0, 1.0, math.Inf(1), run.LossNoise()
 	for trial := range mostTrials {
 		if err := run.TryStep(ctx, length, f.direction); err != nil {
 			return method.Stepped, err
 		}
-		here := probe{length, run.Trial.Loss, run.Dev.Dot(run.Trial.Grad, f.direction)}
-		gain := start.loss - here.loss
-		visible := gain > noise && gain >= -armijoSlope*length*start.slope
-		hidden := math.Abs(gain) <= noise && here.slope <= -approximateSlope*start.slope
+		gain, slope := run.At.Loss-run.Trial.Loss, run.Dev.Dot(run.Trial.Grad, f.direction)
+		visible := gain > noise && gain >= -armijoSlope*length*startSlope
+		hidden := math.Abs(gain) <= noise && slope <= -approximateSlope*startSlope
 		switch {
-		case trial == 0 && f.startsNearSaddle(start, here):
+		case trial == 0 && f.startsNearSaddle(slope-startSlope):
 			return method.Search, nil
 		case !run.Trial.Finite() || !visible && !hidden:
-			long = here
-		case here.slope >= wolfeSlope*start.slope, visible && trial >= strictTrials:
+			long = length
+		case slope >= wolfeSlope*startSlope, visible && trial >= strictTrials:
 			return method.Stepped, nil
 		default:
-			short = here
+			short = length
 		}
-		length = nextLength(short, long)
+		if length = (short + long) / 2; math.IsInf(long, 1) {
+			length = expansion * short
+		}
 	}
 	return run.GiveUp()
 }
 
 // startsNearSaddle reports that the run's first line curves down. The gradient may
 // then lack some of the ways off the saddle.
-func (f *fullBatch) startsNearSaddle(start, here probe) bool {
+func (f *fullBatch) startsNearSaddle(bend float64) bool {
 	run := f.run
 	return run.Round == 0 && !run.Searched && !run.F.Traits().Nonsmooth &&
-		here.slope-start.slope < -run.EpsH*run.Dev.Dot(f.direction, f.direction)
-}
-
-// nextLength returns the minimum of the parabola through two probes, kept well
-// between them.
-func nextLength(short, long probe) float64 {
-	if math.IsInf(long.length, 1) {
-		return expansion * short.length
-	}
-	width := long.length - short.length
-	share := -short.slope * width / (2 * (long.loss - short.loss - short.slope*width))
-	if !(share > leastCut) {
-		share = leastCut
-	}
-	return short.length + min(share, mostCut)*width
+		bend < -run.EpsH*run.Dev.Dot(f.direction, f.direction)
 }

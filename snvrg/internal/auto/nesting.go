@@ -31,8 +31,7 @@ func worthSampling(f method.Objective, network bool) bool {
 // has room for it.
 func innerBatch(run *method.Run) int {
 	roomy := min(roomyBatch, 4<<bits.Len(uint(max(run.F.Traits().MinBatch, roomyFloor))))
-	anchor := run.Anchor.Len()
-	return max(leastBatch(run.F), min(roomy, anchor/leastBatches), anchor/mostSteps)
+	return max(leastBatch(run.F), min(roomy, run.Anchor.Len()/leastBatches))
 }
 
 // Complete fills in the loops and batches that the user did not fix, with depth

@@ -13,8 +13,6 @@ const (
 	// A window of this many passes is long enough for the secant pairs to start paying.
 	// A trial takes half of one.
 	windowPasses = 24
-	// A kind of round that divides the gradient by this in a window needs no rival.
-	convergingRatio = 10
 )
 
 // The shape of an epoch.
@@ -32,8 +30,6 @@ const (
 	roomyBatch, roomyFloor = 256, 8
 	// Momentum needs about 3/(1 − momentum) steps to build up.
 	leastSteps = 32
-	// A huge anchor gets larger batches instead of more steps than this, each of which costs vector work.
-	mostSteps = 4096
 )
 
 // The step within an epoch.
@@ -79,12 +75,11 @@ const (
 	armijoSlope, wolfeSlope = 1e-4, 0.9
 	// The approximate Wolfe condition of Hager and Zhang, 1 − 2δ for δ = 0.1, needs no difference of losses.
 	approximateSlope = 0.8
-	// Each trial at least halves the bracket, so mostTrials reach a billionth of it. Past
+	// Each trial halves the bracket, so mostTrials reach a billionth of it. Past
 	// strictTrials, any point with sufficient gain will do.
 	mostTrials, strictTrials = 30, 6
-	// An open bracket grows by expansion. A closed one is cut between these shares, as
-	// in the safeguards of Dennis and Schnabel.
-	expansion, leastCut, mostCut = 4, 0.1, 0.5
+	// An open bracket grows as fast as two halvings undo.
+	expansion = 4
 	// The preconditioner inverts each layer alone, so their steps together overshoot.
 	firstPreconditionedStep = 0.5
 	// Secant pairs: many where they are cheap beside a pass, and few where memory counts.
@@ -97,5 +92,5 @@ const (
 
 // A stream's anchor grows as its gradient shrinks, so passing the gradient test at a
 // noisy saddle is dear. From an anchor of firstSearch on, a round costs about as much
-// as a search, so one is made each time that the anchor has grown by searchSpacing.
-const firstSearch, searchSpacing = 1 << 20, 16
+// as a search, so one is made each time that the anchor has doubled.
+const firstSearch = 1 << 20
