@@ -56,9 +56,7 @@ func (p *pgd) Perturb(ctx context.Context) (method.Outcome, error) {
 	growth := math.Sqrt(2*enough/run.EpsH) / radius * unluckyKick * math.Sqrt(dim)
 	steps := math.Log(growth) / math.Log1p(step*run.EpsH)
 
-	if err := run.Sampler.Unit(p.kick); err != nil {
-		return method.Stepped, err
-	}
+	run.Sampler.Unit(p.kick)
 	if err := run.TryStep(ctx, radius*math.Pow(run.Rand.Float64(), 1/dim), p.kick); err != nil {
 		return method.Stepped, err
 	}

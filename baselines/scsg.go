@@ -27,11 +27,7 @@ func (s *scsg) anchorSize(ctx context.Context, schedule snvrg.Schedule) (int, er
 	if run.Online() || run.Batches != nil && run.Batches[0] > 0 {
 		return schedule.Batches[0], nil
 	}
-	batch, err := run.Sampler.Draw(varianceSamples)
-	if err != nil {
-		return 0, err
-	}
-	variance, err := run.F.Variance(ctx, run.At.X, batch)
+	variance, err := run.F.Variance(ctx, run.At.X, run.Sampler.Draw(varianceSamples))
 	size := max(anchorFactor*variance/(run.At.GradNorm*run.At.GradNorm), anchorBatches*float64(schedule.Batches[1]))
 	if !(size < float64(run.F.Samples())) {
 		return run.F.Samples(), err

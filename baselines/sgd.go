@@ -125,7 +125,7 @@ func newPerturbedSGD(run *method.Run) (method.Stepper, error) {
 	var noise device.Buffer
 	run.Plan.Add(run.F.Dim(), &noise)
 	n.move = func(_ int, x, g device.Buffer, step float64) {
-		_ = run.Sampler.Unit(noise) // a device's failure sticks, and ends the round
+		run.Sampler.Unit(noise)
 		run.Dev.Axpy(g, 1, noise)
 		run.Dev.Axpy(x, -step, g)
 	}

@@ -56,10 +56,10 @@ type Objective interface {
 
 // Sampler makes a run's random choices.
 type Sampler interface {
-	// Draw returns a random batch, which is valid until the next Draw.
-	Draw(size int) (objective.Batch, error)
+	// Draw returns a random batch of at least one sample, which is valid until the next Draw.
+	Draw(size int) objective.Batch
 	// Unit fills v with a uniformly random unit vector.
-	Unit(v device.Buffer) error
+	Unit(v device.Buffer)
 	// Sign returns 1 or −1, fairly.
 	Sign() float64
 }

@@ -77,16 +77,11 @@ func replicate(ctx context.Context, h *curvature.Hessian, q oracle.Query, v devi
 	defer k.Close()
 	replicas := math.Ceil(math.Log(q.FailureProb) / math.Log(replicaMiss))
 	for i := 0.0; i < replicas && outcome == oracle.None; i++ {
-		b, err := h.Draw(size)
-		if err == nil {
-			err = k.Start(b)
-		}
-		if err == nil {
-			outcome, err = explore(ctx, h, k, oracle.Query{
-				EpsH: replicaLevel * q.EpsH, FailureProb: replicaFailure, Thorough: q.Thorough && i == replicas-1,
-				Progress: func(done float64) { q.Progress((i + done) / replicas) },
-			}, v)
-		}
+		k.Start(h.Draw(size))
+		outcome, err = explore(ctx, h, k, oracle.Query{
+			EpsH: replicaLevel * q.EpsH, FailureProb: replicaFailure, Thorough: q.Thorough && i == replicas-1,
+			Progress: func(done float64) { q.Progress((i + done) / replicas) },
+		}, v)
 		if err != nil {
 			return oracle.Finding{}, 0, err
 		}

@@ -2,7 +2,6 @@ package neon2
 
 import (
 	"context"
-	"errors"
 	"math"
 	"slices"
 
@@ -94,9 +93,10 @@ func balancedLanczos(ctx context.Context, h *curvature.Hessian, q oracle.Query, 
 	}
 	s, k := backend.NewDiagonal(h.F.Ops, scale), curvature.NewLanczos(h)
 	defer k.Close()
-	if err := errors.Join(h.Dev.Write(scale, rows), k.Start(h.Everything())); err != nil {
+	if err := h.Dev.Write(scale, rows); err != nil {
 		return oracle.Finding{}, err
 	}
+	k.Start(h.Everything())
 	k.Times = func(ctx context.Context, v, out device.Buffer) error {
 		s.Apply(scratch, v)
 		err := h.Times(ctx, scratch, h.Everything(), out)

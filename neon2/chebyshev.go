@@ -20,9 +20,7 @@ const mostDoublings = 8
 func chebyshev(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer, sk sketch) (oracle.Finding, error) {
 	var start device.Buffer
 	defer h.Borrow(&start)()
-	if err := h.Unit(start); err != nil {
-		return oracle.Finding{}, err
-	}
+	h.Unit(start)
 	for range mostDoublings {
 		grown, err := amplify(ctx, h, q, start, v, sk)
 		if err != nil {

@@ -37,11 +37,7 @@ func (p *point) measure(ctx context.Context, sampler *sampling.Sampler, size int
 	s, squares := slope{samples: streamParts * size}, 0.0
 	p.dev.Fill(p.grad, 0)
 	for i := range streamParts {
-		b, err := sampler.Draw(size)
-		if err != nil {
-			return slope{}, err
-		}
-		loss, _, err := p.evaluate(ctx, b, p.part)
+		loss, _, err := p.evaluate(ctx, sampler.Draw(size), p.part)
 		if err != nil {
 			return slope{}, err
 		}

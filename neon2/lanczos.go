@@ -29,9 +29,7 @@ func lanczos(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device
 func plainLanczos(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
 	k := curvature.NewLanczos(h)
 	defer k.Close()
-	if err := k.Start(h.Everything()); err != nil {
-		return oracle.Finding{}, err
-	}
+	k.Start(h.Everything())
 	outcome, err := explore(ctx, h, k, q, v)
 	switch {
 	case err != nil:

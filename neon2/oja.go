@@ -96,16 +96,10 @@ func planWeak(h *curvature.Hessian, level, bound, variance float64) weakSearch {
 func (w weakSearch) run(ctx context.Context, h *curvature.Hessian, u device.Buffer, limit float64, report func(float64)) (quotient float64, found bool, err error) {
 	var product device.Buffer
 	defer h.Borrow(&product)()
-	if err := h.Unit(u); err != nil {
-		return 0, false, err
-	}
+	h.Unit(u)
 	growth := 1.0 // since the last test, or the shortest iterate after it
 	for t := 1.0; t <= w.steps; t++ {
-		b, err := h.Draw(int(w.batch))
-		if err != nil {
-			return 0, false, err
-		}
-		if err := h.Times(ctx, u, b, product); err != nil {
+		if err := h.Times(ctx, u, h.Draw(int(w.batch)), product); err != nil {
 			return 0, false, err
 		}
 		h.Dev.Axpy(u, -w.step, product)

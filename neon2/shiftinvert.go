@@ -56,12 +56,10 @@ type inverter struct {
 // pass −λmin, the solve diverges along the very direction that is wanted.
 func shiftInvert(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer, sk sketch) (oracle.Finding, error) {
 	variance, err := h.Variance(ctx, curvature.RoughVariance, v)
-	if err == nil {
-		err = h.Unit(v)
-	}
 	if err != nil {
 		return oracle.Finding{}, err
 	}
+	h.Unit(v)
 	s := inverter{h: h, limit: sk.limit(q), eigenvalue: sk.uncertainty - q.EpsH, bound: sk.bound, variance: variance, w: tracked{v, 1}}
 	defer h.Borrow(&s.x.vector, &s.y.vector, &s.before.vector, &s.gradient.vector, &s.moved.vector, &s.product)()
 	goal := overlapMargin / leastOverlap(h.Dim(), q.FailureProb)
@@ -169,11 +167,7 @@ func (s *inverter) anchor(ctx context.Context, shift float64) (length float64, e
 func (s *inverter) epoch(ctx context.Context, shift float64, p svrgPlan) error {
 	s.combine(&s.moved, -p.step, s.gradient, 0, tracked{})
 	for t := 1; t < p.steps; t++ {
-		b, err := s.h.Draw(p.batch)
-		if err != nil {
-			return err
-		}
-		product, err := s.times(ctx, s.moved, b)
+		product, err := s.times(ctx, s.moved, s.h.Draw(p.batch))
 		if err != nil {
 			return err
 		}

@@ -39,14 +39,11 @@ func sketched(next func(context.Context, *curvature.Hessian, oracle.Query, devic
 		if q.Thorough {
 			steps = thoroughSteps
 		}
-		var sk sketch
-		b, err := h.StandIn()
-		if err == nil {
-			sk.Seen, sk.uncertainty, err = h.Extremes(ctx, b, steps)
-		}
+		seen, uncertainty, err := h.Extremes(ctx, h.StandIn(), steps)
 		if err != nil {
 			return oracle.Finding{}, err
 		}
+		sk := sketch{Seen: seen, uncertainty: uncertainty}
 
 		// Where the precision allows no ⊥, a clear saddle can still be found.
 		asked, sharp := q, curvature.Resolvable(q.EpsH, 2*sk.uncertainty)

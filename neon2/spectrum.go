@@ -46,13 +46,9 @@ func (p *point) spectrum(ctx context.Context, steps int, opts Options) (values, 
 	if h.Streaming() {
 		size = spectrumSample
 	}
-	b, err := h.Draw(size)
-	if err != nil {
-		return nil, nil, err
-	}
 	k := curvature.NewLanczos(h)
 	defer k.Close()
-	for err = k.Start(b); err == nil && k.Steps() < steps && !k.Exhausted(); {
+	for k.Start(h.Draw(size)); err == nil && k.Steps() < steps && !k.Exhausted(); {
 		if err = k.Step(ctx); opts.Progress != nil {
 			opts.Progress(float64(k.Steps()) / float64(steps))
 		}

@@ -85,9 +85,7 @@ func (s *solver) resume(ctx context.Context) error {
 func (s *solver) start(ctx context.Context) error {
 	run, best := &s.run, &s.rounds.best
 	if run.Online() {
-		if err := s.stream.draw(0); err != nil {
-			return err
-		}
+		s.stream.draw(0)
 	}
 	if err := run.MoveTo(ctx, run.At.X); err != nil {
 		return err

@@ -55,21 +55,17 @@ func (s *stream) drawAnchor(ctx context.Context) error {
 	if wanted > largestAnchor && s.beyondSampling() {
 		s.test.watch.stuck = true
 	}
-	return s.draw(int(min(wanted, anchorGrowth*float64(s.size), largestAnchor)))
+	s.draw(int(min(wanted, anchorGrowth*float64(s.size), largestAnchor)))
+	return nil
 }
 
-func (s *stream) draw(size int) (err error) {
+func (s *stream) draw(size int) {
 	s.size = cmp.Or(s.fixedSize, max(size, auto.FirstAnchor(s.run.F)))
-	s.run.Anchor, err = s.run.Sampler.Draw(s.size)
-	return err
+	s.run.Anchor = s.run.Sampler.Draw(s.size)
 }
 
 func (s *stream) measureVariance(ctx context.Context, samples int) (float64, error) {
-	batch, err := s.run.Sampler.Draw(min(samples, confirmingSamples))
-	if err != nil {
-		return 0, err
-	}
-	return s.run.F.Variance(ctx, s.run.At.X, batch)
+	return s.run.F.Variance(ctx, s.run.At.X, s.run.Sampler.Draw(min(samples, confirmingSamples)))
 }
 
 // estimate measures the gradient on the anchor, and tests it against ε/2.
@@ -96,9 +92,7 @@ func (s *stream) confirm(ctx context.Context) (g gradient, err error) {
 	if err != nil || !(needed < largestTest) {
 		return g, err
 	}
-	if run.Anchor, err = run.Sampler.Draw(max(int(needed)+1, smallestTest)); err != nil {
-		return g, err
-	}
+	run.Anchor = run.Sampler.Draw(max(int(needed)+1, smallestTest))
 	if err := run.MoveTo(ctx, run.At.X); err != nil {
 		return g, err
 	}

@@ -19,9 +19,7 @@ type checked struct {
 
 func (c checked) Find(ctx context.Context, _ oracle.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
 	h := c.h
-	if err := h.Unit(v); err != nil { // in case the oracle leaves v alone
-		return oracle.Finding{}, err
-	}
+	h.Unit(v) // in case the oracle leaves v alone
 	claim, err := c.Finder.Find(ctx, h, q, v)
 	if err != nil {
 		return oracle.Finding{}, fmt.Errorf("the oracle %s: %w", c.Name(), err)

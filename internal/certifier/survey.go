@@ -97,10 +97,7 @@ func survey(ctx context.Context, h *curvature.Hessian, x device.Buffer, seed uin
 	if h.Streaming() {
 		size = max(size, curvature.StreamSample)
 	}
-	b, err := h.Draw(size)
-	if err != nil {
-		return Survey{}, err
-	}
+	b := h.Draw(size)
 	seen, uncertainty, err := h.Extremes(ctx, b, curvature.NormSteps)
 	if err != nil {
 		return Survey{}, err

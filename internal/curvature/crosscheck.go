@@ -23,10 +23,7 @@ func (h *Hessian) Ask(ctx context.Context, finder oracle.Finder, q oracle.Query,
 		if finding, err = finder.Find(ctx, h, q, v); err != nil || h.Exact {
 			return finding, err
 		}
-		l := line{h: h, v: v}
-		if l.b, err = h.StandIn(); err != nil {
-			return oracle.Finding{}, err
-		}
+		l := line{h, v, h.StandIn()}
 		if _, err := Normalise(h.Dev, v); err != nil {
 			return oracle.Finding{}, err
 		}

@@ -135,11 +135,11 @@ func (h *Hessian) SmallBatch() int { return max(leastBatch, h.F.Traits().MinBatc
 func (h *Hessian) Everything() objective.Batch { return objective.Range(0, h.Samples()) }
 
 // StandIn draws the batch that stands for the objective: all of it, unless Sampled.
-func (h *Hessian) StandIn() (objective.Batch, error) {
+func (h *Hessian) StandIn() objective.Batch {
 	if h.Sampled {
 		return h.Draw(max(StreamSample, h.SmallBatch()))
 	}
-	return h.Everything(), nil
+	return h.Everything()
 }
 
 // Cost returns the per-sample gradients in products on that many samples.

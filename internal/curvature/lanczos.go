@@ -38,9 +38,9 @@ func NewLanczos(h *Hessian) *Lanczos {
 }
 
 // Start begins on the Hessian of b, from a uniformly random unit vector.
-func (k *Lanczos) Start(b objective.Batch) error {
+func (k *Lanczos) Start(b objective.Batch) {
 	k.reset(b, k.h.Rand.Uint64())
-	return k.h.Unit(k.Vector(0))
+	k.h.Unit(k.Vector(0))
 }
 
 // startAlong begins on the Hessian of b, from the unit vector v.
@@ -136,9 +136,7 @@ func (k *Lanczos) project(v device.Buffer, first, last int) (largest float64) {
 
 // Run starts on b and takes up to that many steps.
 func (k *Lanczos) Run(ctx context.Context, b objective.Batch, steps int) error {
-	if err := k.Start(b); err != nil {
-		return err
-	}
+	k.Start(b)
 	return k.Extend(ctx, steps)
 }
 

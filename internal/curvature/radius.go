@@ -51,15 +51,10 @@ func (r radiusTrial) overturns(wide, above radiusTrial) bool {
 func (h *Hessian) unitRadius() float64 { return math.Cbrt(h.Dev.Roundoff()) }
 
 // chooseRadius picks a first radius, along a random direction on a few samples.
-func (h *Hessian) chooseRadius(ctx context.Context, epsH float64) (err error) {
-	l := line{h: h}
+func (h *Hessian) chooseRadius(ctx context.Context, epsH float64) error {
+	l := line{h: h, b: h.Draw(h.SmallBatch())}
 	defer h.Borrow(&l.v)()
-	if l.b, err = h.Draw(h.SmallBatch()); err != nil {
-		return err
-	}
-	if err := h.Unit(l.v); err != nil {
-		return err
-	}
+	h.Unit(l.v)
 	best, err := l.bestRadius(ctx, epsH)
 	h.radius, h.noise, h.firstGap = best.radius, reserve*epsH, best.gap
 	if h.Whole(l.b.Len()) {

@@ -38,11 +38,7 @@ func (h *Hessian) Confirm(ctx context.Context, v device.Buffer, limit, hope floa
 			return curvature, curvature <= limit, err
 		}
 		for i := range parts {
-			b, err := h.Draw(size)
-			if err != nil {
-				return 0, false, err
-			}
-			if parts[i], err = h.Quotient(ctx, v, b); err != nil {
+			if parts[i], err = h.Quotient(ctx, v, h.Draw(size)); err != nil {
 				return 0, false, err
 			}
 		}
@@ -82,18 +78,13 @@ func (h *Hessian) Variance(ctx context.Context, size int, v device.Buffer) (floa
 	}
 	var once, twice, sum device.Buffer
 	defer h.Borrow(&once, &twice, &sum)()
-	if err := h.Unit(v); err != nil {
-		return 0, err
-	}
+	h.Unit(v)
 	rounds, largest := 2+int(math.Log10(float64(h.Dim()))), 0.0 // A random start overlaps by 1/√d.
 	for range rounds {
 		h.Dev.Fill(sum, 0)
 		squares := 0.0
 		for range variancePairs {
-			b, err := h.Draw(2 * size)
-			if err != nil {
-				return 0, err
-			}
+			b := h.Draw(2 * size)
 			if err := h.contrast(ctx, v, b, once); err != nil {
 				return 0, err
 			}

@@ -14,7 +14,8 @@ import (
 const blockLen = 1 << 16
 
 // Sampler draws batches: without replacement from a finite sum, and never seen
-// before from a stream. Its draws depend only on the calls since Reseed.
+// before from a stream. Its draws depend only on the calls since Reseed. None returns an
+// error: a device's failure sticks, and the next call to the objective reports it.
 type Sampler struct {
 	// Rand serves the run's other random choices.
 	Rand *rand.Rand
@@ -66,10 +67,10 @@ func (s *Sampler) Whole(size int) bool { return s.samples != objective.Endless &
 
 // Prepare draws the first of count batches ahead, as many as fill a block, and
 // uploads them together. It returns how many; Draw must then ask for exactly those.
-func (s *Sampler) Prepare(count int, size func(i int) int) (int, error) {
+func (s *Sampler) Prepare(count int, size func(i int) int) int {
 	s.block, s.spans, s.drawn = s.block[:0], s.spans[:0], 0
 	if s.samples == objective.Endless {
-		return count, nil
+		return count
 	}
 	prepared := 0
 	for ; prepared < count; prepared++ {
@@ -83,7 +84,8 @@ func (s *Sampler) Prepare(count int, size func(i int) int) (int, error) {
 		s.spans = append(s.spans, span{len(s.block), len(s.block) + b})
 		s.appendSubset(b)
 	}
-	return prepared, s.upload()
+	s.upload()
+	return prepared
 }
 
 // appendSubset uses Floyd's algorithm, whose cost follows the batch and not n.
@@ -102,46 +104,44 @@ func (s *Sampler) appendSubset(size int) {
 	}
 }
 
-func (s *Sampler) upload() (err error) {
-	if len(s.block) == 0 {
-		return nil
-	}
+func (s *Sampler) upload() {
 	if s.resident.Len() < len(s.block) {
 		s.Close()
-		if s.resident, err = s.ops.Alloc(backend.Int64, max(len(s.block), blockLen)); err != nil {
-			return err
+		resident, err := s.ops.Alloc(backend.Int64, max(len(s.block), blockLen))
+		if err != nil { // Each batch then goes up when it is used, which is only slower.
+			return
 		}
+		s.resident = resident
 	}
-	s.ops.Upload(s.resident.Slice(0, len(s.block)), backend.Host(s.block))
-	return nil
+	if len(s.block) > 0 {
+		s.ops.Upload(s.resident.Slice(0, len(s.block)), backend.Host(s.block))
+	}
 }
 
 // Draw returns a batch. One from a finite sum is valid until the next Prepare
 // or unprepared Draw; one from a stream always is.
-func (s *Sampler) Draw(size int) (objective.Batch, error) {
-	if s.Whole(size) {
-		return objective.Range(0, s.samples), nil
+func (s *Sampler) Draw(size int) objective.Batch {
+	if size = max(size, 1); s.Whole(size) {
+		return objective.Range(0, s.samples)
 	}
 	if s.samples == objective.Endless {
 		s.next += size
-		return objective.Range(s.next-size, s.next), nil
+		return objective.Range(s.next-size, s.next)
 	}
 	if s.drawn == len(s.spans) {
-		if _, err := s.Prepare(1, func(int) int { return size }); err != nil {
-			return objective.Batch{}, err
-		}
+		s.Prepare(1, func(int) int { return size })
 	}
 	at := s.spans[s.drawn]
 	s.drawn++
 	rows := backend.Rows{Count: len(s.block), List: s.block, Resident: s.resident}
-	return objective.Batch(backend.Choose(rows.Slice(at.lo, at.hi))), nil
+	return objective.Batch(backend.Choose(rows.Slice(at.lo, at.hi)))
 }
 
 // Sign returns 1 or −1, fairly.
 func (s *Sampler) Sign() float64 { return float64(2*int64(s.source.Uint64()&1) - 1) }
 
 // Gaussian fills dst with independent standard normal numbers.
-func (s *Sampler) Gaussian(dst device.Buffer) error {
+func (s *Sampler) Gaussian(dst device.Buffer) {
 	if cap(s.noise) < dst.Len() {
 		s.noise = make([]float64, dst.Len())
 	}
@@ -149,14 +149,11 @@ func (s *Sampler) Gaussian(dst device.Buffer) error {
 	for i := range noise {
 		noise[i] = s.Rand.NormFloat64()
 	}
-	return s.dev.Write(dst, noise)
+	_ = s.dev.Write(dst, noise)
 }
 
 // Unit fills dst with a uniformly random unit vector.
-func (s *Sampler) Unit(dst device.Buffer) error {
-	if err := s.Gaussian(dst); err != nil {
-		return err
-	}
+func (s *Sampler) Unit(dst device.Buffer) {
+	s.Gaussian(dst)
 	s.dev.Scale(dst, 1/s.dev.Norm(dst), dst)
-	return s.dev.Err()
 }

@@ -32,10 +32,10 @@ type Hessian interface {
 	// Times writes the mean over b of ∇²fᵢ·v, exactly or by gradient differences.
 	// Find must return its errors, which include the end of the budget.
 	Times(ctx context.Context, v device.Buffer, b objective.Batch, out device.Buffer) error
-	// Draw returns a random batch, which is valid until the next Draw.
-	Draw(size int) (objective.Batch, error)
+	// Draw returns a random batch of at least one sample, which is valid until the next Draw.
+	Draw(size int) objective.Batch
 	// Unit fills v with a uniformly random unit vector.
-	Unit(v device.Buffer) error
+	Unit(v device.Buffer)
 }
 
 // Query asks whether the Hessian has an eigenvalue below −EpsH.

@@ -160,14 +160,9 @@ func (e *epochs) measureSharpness(ctx context.Context, size int) error {
 	if !e.exact {
 		return nil
 	}
-	batch, err := run.Sampler.Draw(size)
-	if err != nil {
-		return err
-	}
+	batch := run.Sampler.Draw(size)
 	v, image := run.Trial.X, run.Trial.Grad
-	if err := run.Sampler.Unit(v); err != nil {
-		return err
-	}
+	run.Sampler.Unit(v)
 	for range sharpnessSteps {
 		if err := e.f.HessianProduct(ctx, run.At.X, v, batch, image); err != nil {
 			return err

@@ -13,12 +13,12 @@ import (
 
 // Sampler draws an epoch's batches; see sampling.Sampler.
 type Sampler interface {
-	Draw(size int) (objective.Batch, error)
+	Draw(size int) objective.Batch
 }
 
 // preparer is a Sampler that can draw ahead, so that a step waits for no upload.
 type preparer interface {
-	Prepare(count int, size func(i int) int) (int, error)
+	Prepare(count int, size func(i int) int) int
 }
 
 // Estimate is v = g⁽⁰⁾ + … + g⁽ᴷ⁾, left in two parts so that a step reads two
@@ -82,12 +82,7 @@ func (e *Epoch) Run(ctx context.Context, start, anchor device.Buffer, steps int,
 		t++
 	}
 	for t < steps {
-		first := t
-		ready, err := e.prepare(first, min(steps-t, mostPrepared))
-		if err != nil {
-			return x, err
-		}
-		for ; t < first+ready; t++ {
+		for end := t + e.prepare(t, min(steps-t, mostPrepared)); t < end; t++ {
 			if err := e.advance(ctx, t, x, move); err != nil {
 				return x, err
 			}
@@ -100,10 +95,10 @@ func (e *Epoch) Run(ctx context.Context, start, anchor device.Buffer, steps int,
 const mostPrepared = 1 << 16
 
 // prepare returns how many of the count steps from first have their batches ready.
-func (e *Epoch) prepare(first, count int) (int, error) {
+func (e *Epoch) prepare(first, count int) int {
 	ahead, ok := e.sampler.(preparer)
 	if !ok {
-		return count, nil
+		return count
 	}
 	return ahead.Prepare(count, func(i int) int { return e.Schedule.Batches[e.Schedule.LevelDue(first+i)] })
 }
@@ -125,11 +120,7 @@ func (e *Epoch) advance(ctx context.Context, t int, x device.Buffer, move Mover)
 // advancePlainly is advance when every step refreshes level 0. No reference is
 // read again, so none is copied.
 func (e *Epoch) advancePlainly(ctx context.Context, t int, x device.Buffer, move Mover) error {
-	batch, err := e.sampler.Draw(e.Schedule.Batches[0])
-	if err != nil {
-		return err
-	}
-	if err := e.f.Gradient(ctx, x, batch, e.base); err != nil {
+	if err := e.f.Gradient(ctx, x, e.sampler.Draw(e.Schedule.Batches[0]), e.base); err != nil {
 		return err
 	}
 	move(t, x, Estimate{Base: e.base})
@@ -148,10 +139,7 @@ func (e *Epoch) moveReferences(r int, x device.Buffer) {
 
 // refreshGradient is lines 17 to 21.
 func (e *Epoch) refreshGradient(ctx context.Context, r int) error {
-	batch, err := e.sampler.Draw(e.Schedule.Batches[r])
-	if err != nil {
-		return err
-	}
+	batch := e.sampler.Draw(e.Schedule.Batches[r])
 	if r == 0 {
 		return e.f.Gradient(ctx, e.points[0], batch, e.gradients[0])
 	}

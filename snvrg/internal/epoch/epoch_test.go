@@ -22,14 +22,14 @@ type recorder struct {
 	batches [][]int
 }
 
-func (r *recorder) Draw(size int) (objective.Batch, error) {
-	batch, err := r.Sampler.Draw(size)
+func (r *recorder) Draw(size int) objective.Batch {
+	batch := r.Sampler.Draw(size)
 	rows := make([]int, batch.Len())
 	for i := range rows {
 		rows[i] = batch.At(i)
 	}
 	r.batches = append(r.batches, rows)
-	return batch, err
+	return batch
 }
 
 // algorithm1 follows the paper line by line, sharing nothing with the product.

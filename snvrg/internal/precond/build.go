@@ -39,10 +39,7 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 	if slices.ContainsFunc(measured, func(v float64) bool { return !numeric.Finite(v) }) {
 		return p.storeIdentity()
 	}
-	batch, err := sampler.Draw(probeSize)
-	if err != nil {
-		return err
-	}
+	batch := sampler.Draw(probeSize)
 	defer p.f.Pin(x)()
 
 	fits := make([]fit, len(p.blocks))
@@ -67,10 +64,7 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 }
 
 func (p *Preconditioner) measureMoments(ctx context.Context, x device.Buffer, sampler *sampling.Sampler, size int) ([]float64, error) {
-	batch, err := sampler.Draw(size)
-	if err != nil {
-		return nil, err
-	}
+	batch := sampler.Draw(size)
 	if err := p.f.Charge(ctx, batch.Len()); err != nil {
 		return nil, err
 	}
@@ -152,9 +146,7 @@ func (p *Preconditioner) restCurvature(ctx context.Context, x device.Buffer, bat
 			}
 		}
 	}
-	if err := sampler.Gaussian(p.probe); err != nil {
-		return 0, err
-	}
+	sampler.Gaussian(p.probe)
 	restrict(p.probe)
 	return p.powerIterate(ctx, x, batch, restrict)
 }
