@@ -101,11 +101,3 @@ func (s *set[T]) Merge(c kernel.Matrix[T], result []T, rows, cols int, beta T) {
 func ceilDiv(a, b int) int { return (a + b - 1) / b }
 
 func roundUp(a, multiple int) int { return ceilDiv(a, multiple) * multiple }
-
-// evenBlock returns the size of the fewest equal blocks, at most limit, that cover n.
-func evenBlock(n, limit int) int {
-	if n <= limit {
-		return n
-	}
-	return ceilDiv(n, ceilDiv(n, limit))
-}

@@ -36,10 +36,9 @@ func (w *multiplier[T]) suitsBands(p *kernel.Product[T]) bool {
 // byBands is byTiles for a product large enough to pack.
 func (w *multiplier[T]) byBands(p *kernel.Product[T]) {
 	width := w.tileVectors * w.lanes
-	count := p.N / width
-	depth, blockCols := w.blockShape(p, count)
+	depth, blockCols := w.blockShape(p)
 	whole := *p
-	whole.N = count * width
+	whole.N = p.N / width * width
 	for j := 0; j < whole.N; j += blockCols {
 		for k := 0; k < p.K; k += depth {
 			w.sweepBands(blockOf(&whole, k, depth, j, blockCols))

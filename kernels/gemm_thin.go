@@ -14,7 +14,7 @@ func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
 	if p.N > p.M { // the larger operand streams past the smaller
 		p = transposed(p)
 	}
-	depth, group := evenBlock(p.K, tileDepth*w.lanes), evenBlock(p.N, w.dotCols)
+	depth, group := min(p.K, tileDepth*w.lanes), w.dotCols
 	height := p.M
 	if p.N > group {
 		height = max(maxDotRows, min(cachedRows, cachedBytes/kernel.SizeOf[T]()/depth/maxDotRows*maxDotRows))
@@ -41,25 +41,17 @@ func dotHeight(rows int) int { return [...]int{1: 1, 2, 2, 4}[min(rows, maxDotRo
 
 // byTranspose computes the transpose of a narrow C, whose long side fills the lanes.
 func (w *multiplier[T]) byTranspose(p *kernel.Product[T]) {
-	if flipped := transposed(*p); p.N == 1 && p.C.Row == 1 { // a packed column is already a row
-		flipped.C.Row = p.M
-		w.byRows(&flipped)
-		return
+	scratch := w.flipped.Take(2 * p.M * p.N)
+	wide, tall := scratch[:p.M*p.N], scratch[p.M*p.N:]
+	flipped := transposed(*p)
+	flipped.C, flipped.Beta = kernel.Packed(wide, p.M), 0
+	w.byRows(&flipped)
+	if p.N == 1 {
+		tall = wide
+	} else {
+		w.Transpose(tall, wide, p.N, p.M, p.N, p.M)
 	}
-	const band = 4096
-	for top := 0; top < p.M; top += band {
-		rows := min(band, p.M-top)
-		scratch := w.flipped.Take(2 * rows * p.N)
-		wide, tall := scratch[:rows*p.N], scratch[rows*p.N:]
-		flipped := kernel.Product[T]{M: p.N, N: rows, K: p.K, Alpha: p.Alpha, A: p.B.Transposed(), B: p.A.From(top, 0).Transposed(), C: kernel.Packed(wide, rows)}
-		w.byRows(&flipped)
-		if p.N == 1 {
-			tall = wide
-		} else {
-			w.Transpose(tall, wide, p.N, rows, p.N, rows)
-		}
-		w.Merge(p.C.From(top, 0), tall, rows, p.N, p.Beta)
-	}
+	w.Merge(p.C, tall, p.M, p.N, p.Beta)
 }
 
 // byRows puts the lanes along the rows of C.

@@ -21,7 +21,7 @@ func (t *tile[T]) aim(p *kernel.Product[T], b *T, i, j int) {
 // that is transposed, or whose rows would crowd into a few sets of that cache.
 func (w *multiplier[T]) byTiles(p *kernel.Product[T]) {
 	width := w.tileVectors * w.lanes
-	depth, blockCols := w.blockShape(p, ceilDiv(p.N, width))
+	depth, blockCols := w.blockShape(p)
 	crowded := p.M >= packedRows && depth > crowdedDepth && p.B.Row*kernel.SizeOf[T]()%crowdedBytes == 0
 	for j := 0; j < p.N; j += blockCols {
 		for k := 0; k < p.K; k += depth {
@@ -35,13 +35,13 @@ func (w *multiplier[T]) byTiles(p *kernel.Product[T]) {
 	}
 }
 
-// blockShape divides a B of so many panels into blocks that stay in cache.
-func (s *set[T]) blockShape(p *kernel.Product[T], panels int) (depth, cols int) {
-	depth, width := evenBlock(p.K, tileDepth), s.tileVectors*s.lanes
+// blockShape divides B into blocks of whole panels that stay in cache.
+func (s *set[T]) blockShape(p *kernel.Product[T]) (depth, cols int) {
+	depth, width := min(p.K, tileDepth), s.tileVectors*s.lanes
 	if p.A.Col != 1 {
-		depth = evenBlock(p.K, transposedDepth)
+		depth = min(p.K, transposedDepth)
 	}
-	return depth, evenBlock(panels, max(1, s.blockBytes/kernel.SizeOf[T]()/depth/width)) * width
+	return depth, max(1, s.blockBytes/kernel.SizeOf[T]()/depth/width) * width
 }
 
 func (w *multiplier[T]) packPanels(b kernel.Matrix[T], depth, cols int) panels[T] {

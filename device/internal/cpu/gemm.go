@@ -69,7 +69,7 @@ func (e *engine[T]) rescale(dst []T, beta T) {
 }
 
 // chooseAxis prefers the axis that runs over samples, which the operations
-// before and after divide in the same way.
+// before and after divide in the same way. That is usually the longest.
 func (j *gemmJob[T]) chooseAxis(parts int) gemmAxis {
 	p := &j.first
 	switch {
@@ -82,9 +82,7 @@ func (j *gemmJob[T]) chooseAxis(parts int) gemmAxis {
 	case j.batch.Count == 1 && p.K >= deepSteps*parts && p.K >= deepRatio*min(p.M, p.N) && p.M*p.N <= smallResult &&
 		(p.A.Col != 1 || p.M < fewRows*parts):
 		return alongDepth
-	case p.N >= wideCols*parts && p.N >= p.M:
-		return alongCols
-	case p.M >= manyRows*parts || p.M >= p.N:
+	case p.M >= p.N:
 		return alongRows
 	}
 	return alongCols

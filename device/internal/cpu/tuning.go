@@ -47,8 +47,6 @@ const (
 	// A sum of deepSteps, and deepRatio times the shorter side of C, repays adding up a C
 	// of smallResult elements from each part, if A is transposed or has under fewRows. Off: 1.0, 2.5.
 	deepSteps, deepRatio, smallResult, fewRows = 32, 8, 16384, 8
-	// From wideCols a part packs only its own columns of B, and from manyRows it has whole tiles.
-	wideCols, manyRows = 256, 16
 )
 
 // Caches.
