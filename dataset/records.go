@@ -23,8 +23,7 @@ type records struct {
 	// shortcut, if set, may deal with a line before it is split.
 	shortcut func(line []byte) bool
 
-	unquoted []byte
-	ends     []int
+	unquoted []byte // holds the fields of splitQuoted
 }
 
 func newRecords(text *lines, delimiter string) *records {
@@ -142,16 +141,16 @@ func nextWord(line []byte) (word, rest []byte) {
 
 // splitQuoted handles the general case, in which a field may run over several lines.
 func (r *records) splitQuoted() {
-	r.unquoted, r.ends = r.unquoted[:0], r.ends[:0]
-	for rest, more := r.line, true; more && r.err == nil && len(r.ends) <= maxColumns; {
+	r.unquoted = r.unquoted[:0]
+	for rest, more := r.line, true; more && r.err == nil && len(r.fields) <= maxColumns; {
 		for len(rest) > 0 && isBlank(rest[0]) && (r.spaced() || rest[0] != r.delimiter[0]) {
 			rest = rest[1:]
 		}
 		if len(rest) == 0 && r.spaced() {
 			break
 		}
-		opened, quoted := r.number, len(rest) > 0 && rest[0] == '"'
-		if quoted {
+		opened, start := r.number, len(r.unquoted)
+		if hasPrefix(rest, `"`) {
 			rest = r.takeQuoted(rest[1:])
 		}
 		var bare []byte
@@ -159,11 +158,7 @@ func (r *records) splitQuoted() {
 			r.err = errorAt(opened, "a quote opens here and closes in the middle of a field on line %d; close it, or double it", r.number)
 		}
 		r.unquoted = append(r.unquoted, bare...)
-		r.ends = append(r.ends, len(r.unquoted))
-	}
-	start := 0
-	for _, end := range r.ends {
-		r.fields, start = append(r.fields, trim(r.unquoted[start:end])), end
+		r.fields = append(r.fields, trim(r.unquoted[start:]))
 	}
 }
 
