@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 )
 
@@ -16,15 +15,11 @@ type cell struct {
 // cellPile puts a matrix's entries in order, in linear time and little more than their
 // own memory. It deals them into bands of rows, and sorts one band at a time. It must be released.
 type cellPile struct {
-	bands    [cellBands]spool[cell]
-	bandRows int
+	bands          [cellBands]spool[cell]
+	rows, bandRows int
 }
 
-func newCellPile(rows int) *cellPile {
-	p := &cellPile{}
-	p.bandRows = rows/len(p.bands) + 1
-	return p
-}
+func newCellPile(rows int) *cellPile { return &cellPile{rows: rows, bandRows: rows/cellBands + 1} }
 
 func (p *cellPile) add(c cell) { p.bands[int(c.row)/p.bandRows].push(c) }
 
@@ -36,7 +31,6 @@ func (p *cellPile) sort() (cells, repeats int) {
 		band, firstRow := &p.bands[i], i*p.bandRows
 		unsorted, sorted = slices.Grow(unsorted[:0], band.length)[:band.length], slices.Grow(sorted[:0], band.length)[:band.length]
 		band.take(unsorted)
-		band.release()
 		clear(starts)
 		for _, c := range unsorted {
 			starts[int(c.row)-firstRow]++
@@ -72,19 +66,21 @@ func sumRepeats(sorted []cell) []cell {
 	return merged
 }
 
-// drain yields the cells, and frees them as it goes.
-func (p *cellPile) drain() iter.Seq[cell] {
-	return func(yield func(cell) bool) {
-		var next [1]cell
-		for i := range p.bands {
-			for band := &p.bands[i]; band.length > 0; {
-				if band.take(next[:]); !yield(next[0]) {
-					return
-				}
-			}
-			p.bands[i].release()
+// drain visits the sorted rows, empty ones included, and frees them as it goes.
+func (p *cellPile) drain(visit func(i int, row []entry) error) error {
+	var row []entry
+	var next [1]cell
+	for i := range p.rows {
+		row = row[:0]
+		for band := &p.bands[i/p.bandRows]; band.length > 0 && int(band.oldest().row) == i; {
+			band.take(next[:])
+			row = append(row, entry{next[0].col, next[0].value})
+		}
+		if err := visit(i, row); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
 func (p *cellPile) release() {

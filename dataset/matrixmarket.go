@@ -210,28 +210,9 @@ func (m *market) parseCell(place cell, lenient bool) (cell, error) {
 	return place, nil
 }
 
-// eachRow visits every row's entries, empty rows included.
-func (m *market) eachRow(visit func(row []entry) error) error {
-	var row []entry
-	done := 0
-	finishBefore := func(next int) (err error) {
-		for ; done < next && err == nil; done++ {
-			err, row = visit(row), row[:0]
-		}
-		return err
-	}
-	for c := range m.cells.drain() {
-		if err := finishBefore(int(c.row)); err != nil {
-			return err
-		}
-		row = append(row, entry{c.col, c.value})
-	}
-	return finishBefore(m.rows)
-}
-
 func (m *market) eachDenseRow(visit func(row []float64) error) error {
 	values := make([]float64, m.cols)
-	return m.eachRow(func(row []entry) error {
+	return m.cells.drain(func(_ int, row []entry) error {
 		clear(values)
 		for _, e := range row {
 			values[e.index] = e.value
@@ -248,12 +229,12 @@ func (r *reading) loadMarketRows(m *market) error {
 		r.notice("the matrix has %s, and the model takes %d", counted(m.cols, "column"), r.stored.Width)
 	}
 	r.found.Width = m.cols
-	return m.eachRow(func(row []entry) error {
+	return m.cells.drain(func(i int, row []entry) error {
 		if !r.nextRow() {
 			return nil
 		}
 		if k := slices.IndexFunc(row, func(e entry) bool { return !numeric.Finite(e.value) }); k >= 0 {
-			return r.incomplete(0, fmt.Sprintf("row %d, column %d is not finite", r.seen, row[k].index+1), "")
+			return r.badEntry(i, row[k])
 		}
 		r.sparse.add(row)
 		return nil
@@ -297,20 +278,26 @@ func (r *reading) loadMarketRatings(m *market, cells int) error {
 	if r.opts.ownTargets() {
 		r.targets = newRatings("")
 	}
-	for c := range m.cells.drain() {
-		switch {
-		case !r.nextRow():
-		case !numeric.Finite(c.value):
-			if err := r.incomplete(0, fmt.Sprintf("row %d, column %d is not finite", c.row+1, c.col+1), ""); err != nil {
-				return err
-			}
-		default:
-			r.ids[0].push(c.row)
-			r.ids[1].push(c.col)
-			if r.targets != nil {
-				r.targets.addNumber(c.value, nil)
+	return m.cells.drain(func(i int, row []entry) error {
+		for _, e := range row {
+			switch {
+			case !r.nextRow():
+			case !numeric.Finite(e.value):
+				if err := r.badEntry(i, e); err != nil {
+					return err
+				}
+			default:
+				r.ids[0].push(int32(i))
+				r.ids[1].push(e.index)
+				if r.targets != nil {
+					r.targets.addNumber(e.value, nil)
+				}
 			}
 		}
-	}
-	return nil
+		return nil
+	})
+}
+
+func (r *reading) badEntry(row int, e entry) error {
+	return r.incomplete(0, fmt.Sprintf("row %d, column %d is not finite", row+1, e.index+1), "")
 }

@@ -83,7 +83,7 @@ func (s *spool[T]) extend(values []T) {
 	}
 }
 
-// take moves the oldest values to dst.
+// take moves the oldest values to dst. Taking the last one releases the spool.
 func (s *spool[T]) take(dst []T) {
 	s.length -= len(dst)
 	for len(dst) > 0 {
@@ -93,13 +93,18 @@ func (s *spool[T]) take(dst []T) {
 			s.freeOldest()
 		}
 	}
+	if s.length == 0 {
+		s.release()
+	}
 }
+
+// oldest returns the value that take would move first.
+func (s *spool[T]) oldest() T { return s.chunks[0].values[0] }
 
 // collect moves all the values to a slice.
 func (s *spool[T]) collect() []T {
 	all := uncleared[T](s.length)
 	s.take(all)
-	s.release()
 	return all
 }
 
