@@ -59,7 +59,7 @@ func (r *reading) loadArrayFile(src *source, format string, readHeader func(io.R
 	if err != nil {
 		return err
 	}
-	a := &array{Header: header, data: src.reader, file: src.plainFile()}
+	a := &array{Header: header, data: src.reader, file: src.plain}
 	switch {
 	case a.file != nil:
 		err = a.checkSize(src.size)

@@ -6,7 +6,6 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/localmin/localmin/internal/npy"
 	"github.com/localmin/localmin/internal/numeric"
 )
 
@@ -110,7 +109,7 @@ func (l *labelFile) align() (*targetColumn, error) {
 
 // loadLabelArray reads only the labels that are wanted.
 func (r *reading) loadLabelArray(a *array) error {
-	if len(a.Shape) == 0 || tensor.ProdInts(a.Shape[1:]) != 1 {
+	if !isLabelShape(a.Shape) {
 		return fmt.Errorf("labels need the shape (n,) or (n, 1), not %v; for one-hot labels, save their argmax", a.Shape)
 	}
 	r.total = a.Shape[0]
@@ -137,6 +136,4 @@ func (r *reading) loadLabelArray(a *array) error {
 	})
 }
 
-func isLabelShape(h npy.Header, rows int) bool {
-	return len(h.Shape) > 0 && h.Shape[0] == rows && tensor.ProdInts(h.Shape[1:]) == 1
-}
+func isLabelShape(shape []int) bool { return len(shape) > 0 && tensor.ProdInts(shape[1:]) == 1 }

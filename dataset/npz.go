@@ -14,16 +14,13 @@ import (
 	"github.com/localmin/localmin/internal/npy"
 )
 
-// archive is an .npz file with the headers of its readable arrays.
-type archive struct {
-	*npy.Archive
-	headers map[string]npy.Header
-}
+// archive is an .npz file.
+type archive struct{ *npy.Archive }
 
 func (r *reading) loadArchive(src *source) error {
 	var data io.ReaderAt = src.file
 	size := src.size
-	if src.plainFile() == nil {
+	if src.plain == nil {
 		spilled, spilledSize, discard, err := spill(src.reader)
 		if err != nil {
 			return err
@@ -31,18 +28,22 @@ func (r *reading) loadArchive(src *source) error {
 		defer discard()
 		data, size = spilled, spilledSize
 	}
-	z, err := openArchive(data, size)
+	opened, err := npy.OpenArchive(data, size)
 	if err != nil {
 		return err
 	}
+	z := archive{opened}
+	if len(z.Names()) == 0 {
+		return errors.New("this is a zip file with no NumPy arrays; unpack it, or save a workbook as CSV")
+	}
 	if r.into != nil {
-		name, err := z.choose(option("Target"), r.opts.Target, func(h npy.Header) bool { return len(h.Shape) > 0 && isLabelShape(h, h.Shape[0]) })
+		name, err := z.choose(option("Target"), r.opts.Target, isLabelShape)
 		if err != nil {
 			return err
 		}
 		return z.with(name, r.loadLabelArray)
 	}
-	features, err := z.choose(option("Array"), r.opts.Array, func(h npy.Header) bool { return len(h.Shape) > 1 && tensor.ProdInts(h.Shape[1:]) > 1 })
+	features, err := z.choose(option("Array"), r.opts.Array, func(shape []int) bool { return len(shape) > 1 && tensor.ProdInts(shape[1:]) > 1 })
 	if err != nil {
 		return err
 	}
@@ -62,27 +63,18 @@ func (r *reading) loadArchive(src *source) error {
 	return z.with(features, func(a *array) error { return r.loadArray(a, formatNumPy, loadLabels) })
 }
 
-func openArchive(data io.ReaderAt, size int64) (*archive, error) {
-	opened, err := npy.OpenArchive(data, size)
-	if err != nil {
-		return nil, err
-	}
-	if len(opened.Names()) == 0 {
-		return nil, errors.New("this is a zip file with no NumPy arrays; unpack it, or save a workbook as CSV")
-	}
-	z := &archive{opened, make(map[string]npy.Header)}
-	for _, name := range z.Names() {
-		_ = z.with(name, func(a *array) error { // an unreadable array matters only if it is chosen
-			z.headers[name] = a.Header
-			return nil
-		})
-	}
-	return z, nil
+// shape reports no error, since an unreadable array matters only if it is chosen.
+func (z archive) shape(name string) (shape []int, readable bool) {
+	err := z.with(name, func(a *array) error {
+		shape = a.Shape
+		return nil
+	})
+	return shape, err == nil
 }
 
 // with opens an array for the length of a call.
-func (z *archive) with(name string, use func(*array) error) error {
-	member, size, err := z.Open(name)
+func (z archive) with(name string, use func(*array) error) error {
+	member, size, err := z.Open(name + ".npy")
 	if err == nil {
 		defer member.Close()
 		a := &array{data: member}
@@ -100,15 +92,15 @@ func (z *archive) with(name string, use func(*array) error) error {
 }
 
 // matching lists the arrays that suit. An unreadable one might, so it is listed too.
-func (z *archive) matching(suits func(npy.Header) bool) []string {
+func (z archive) matching(suits func(shape []int) bool) []string {
 	return slices.DeleteFunc(slices.Clone(z.Names()), func(name string) bool {
-		h, readable := z.headers[name]
-		return readable && !suits(h)
+		shape, readable := z.shape(name)
+		return readable && !suits(shape)
 	})
 }
 
 // choose returns the array that the option names, or else the only one that suits.
-func (z *archive) choose(by advice.Option, name string, suits func(npy.Header) bool) (string, error) {
+func (z archive) choose(by advice.Option, name string, suits func(shape []int) bool) (string, error) {
 	candidates := z.matching(suits)
 	switch {
 	case name != "" && slices.Contains(z.Names(), name):
@@ -124,15 +116,15 @@ func (z *archive) choose(by advice.Option, name string, suits func(npy.Header) b
 }
 
 // chooseLabels returns the array of targets, or "" if there is none.
-func (r *reading) chooseLabels(z *archive, features string) (string, error) {
-	shape := z.headers[features].Shape
+func (r *reading) chooseLabels(z archive, features string) (string, error) {
+	shape, _ := z.shape(features)
 	switch _, isNumber := parseIndex([]byte(strings.TrimPrefix(r.opts.Target, "-"))); {
 	case !r.opts.ownTargets() || len(shape) == 0, isNumber && !slices.Contains(z.Names(), r.opts.Target):
 		return "", nil
 	case r.opts.Target != "":
-		return z.choose(option("Target"), r.opts.Target, func(npy.Header) bool { return true })
+		return z.choose(option("Target"), r.opts.Target, func([]int) bool { return true })
 	}
-	candidates := z.matching(func(h npy.Header) bool { return isLabelShape(h, shape[0]) })
+	candidates := z.matching(func(s []int) bool { return isLabelShape(s) && s[0] == shape[0] })
 	candidates = slices.DeleteFunc(candidates, func(name string) bool { return name == features })
 	if len(candidates) > 1 {
 		return "", errorf("the targets could be any of %s; choose one with %v, or pass %v", quoteList(candidates), option("Target"), option("Target", "none"))

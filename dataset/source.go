@@ -45,17 +45,17 @@ func fileInput(path string, stdin io.Reader) input {
 
 // source is an open input, decompressed.
 type source struct {
-	reader     *bufio.Reader
-	file       *os.File // to close; it may be nil, which its methods allow
-	size       int64    // on disk, or −1 for a stream
-	compressed bool
+	reader *bufio.Reader
+	file   *os.File // to close; it may be nil, which its methods allow
+	plain  *os.File // the file, if it holds the data as it is and can be read in any order
+	size   int64    // on disk, or −1 for a stream
 }
 
 // newSource takes charge of file, which may be nil.
 func newSource(r io.Reader, file *os.File) (*source, error) {
 	s := &source{file: file, size: -1}
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-		s.size = info.Size()
+		s.plain, s.size = file, info.Size()
 	}
 	raw := &countingReader{r: r}
 	s.reader = bufio.NewReaderSize(raw, readBuffer)
@@ -63,8 +63,8 @@ func newSource(r io.Reader, file *os.File) (*source, error) {
 	if string(start) == gzipMagic {
 		var inflater *gzip.Reader
 		if inflater, err = gzip.NewReader(s.reader); err == nil {
-			s.reader = bufio.NewReaderSize(&expander{inflater: inflater, raw: raw, size: s.size, untried: s.plainFile()}, readBuffer)
-			s.compressed = true
+			s.reader = bufio.NewReaderSize(&expander{inflater: inflater, raw: raw, size: s.size, untried: s.plain}, readBuffer)
+			s.plain = nil
 			return s, nil
 		}
 		err = damagedGzip(err)
@@ -74,14 +74,6 @@ func newSource(r io.Reader, file *os.File) (*source, error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-// plainFile returns the file if its bytes can be read in any order, and else nil.
-func (s *source) plainFile() *os.File {
-	if s.compressed || s.size < 0 {
-		return nil
-	}
-	return s.file
 }
 
 // countingReader also repeats its first error, which bufio.Reader.Peek would lose.

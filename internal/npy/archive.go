@@ -57,10 +57,8 @@ func OpenArchive(r io.ReaderAt, size int64) (*Archive, error) {
 // Names lists the arrays, without ".npy", in the file's order.
 func (a *Archive) Names() []string { return a.names }
 
-// Open returns the .npy bytes of an array and their number.
-func (a *Archive) Open(name string) (io.ReadCloser, int64, error) { return a.open(name + ".npy") }
-
-func (a *Archive) open(name string) (io.ReadCloser, int64, error) {
+// Open returns the bytes of a member and their number.
+func (a *Archive) Open(name string) (io.ReadCloser, int64, error) {
 	member := a.members[name]
 	if member == nil {
 		return nil, 0, fs.ErrNotExist
@@ -84,7 +82,7 @@ func (a *Archive) Array(name string) (Array, error) {
 func (a *Archive) File(name string) ([]byte, error) { return readMember(a, name, io.ReadAll) }
 
 func readMember[T any](a *Archive, name string, read func(io.Reader) (T, error)) (content T, err error) {
-	r, _, err := a.open(name)
+	r, _, err := a.Open(name)
 	if err == nil {
 		defer r.Close()
 		content, err = read(r)
