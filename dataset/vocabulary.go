@@ -131,11 +131,9 @@ func positionsIn(known, words []string, key func(string) string) []int32 {
 // matchWords is positionsIn by spelling, or failing that by a looser key.
 func matchWords(known, words []string, looseKey func(string) string) []int32 {
 	positions := positionsIn(known, words, textKey)
-	if slices.Contains(positions, -1) {
-		for i, position := range positionsIn(known, words, looseKey) {
-			if positions[i] < 0 {
-				positions[i] = position
-			}
+	for i, position := range positionsIn(known, words, looseKey) {
+		if positions[i] < 0 {
+			positions[i] = position
 		}
 	}
 	return positions
