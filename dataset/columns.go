@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,7 +13,6 @@ import (
 // plan says which of a file's columns are read, and as what.
 type plan struct {
 	features []int  // the columns, in the order of the features
-	text     []bool // for each of features
 	target   int    // −1 if there is none
 	declared []bool // for each column: it is text, and "NA" is a value like any other
 	vacant   []int  // columns left out for having neither a name nor values
@@ -164,14 +164,13 @@ func (r *reading) learnColumns(p *plan, h heading, free []int) {
 			r.notice("the target is the last column, %s; pass %v if it should be %s", quote(h.name(p.target)), option("Target"), h.label(free[i]))
 		}
 	}
+	p.features = free
 	roles := make([]string, h.width)
 	if p.target >= 0 {
 		roles[p.target] = roleTarget
 	}
 	for _, column := range free {
-		text := p.declared[column] || !holdsNumbers(h.body, column)
-		p.features, p.text = append(p.features, column), append(p.text, text)
-		if roles[column] = roleNumber; text {
+		if roles[column] = roleNumber; p.declared[column] || !holdsNumbers(h.body, column) {
 			roles[column] = roleText
 		}
 	}
@@ -179,9 +178,6 @@ func (r *reading) learnColumns(p *plan, h heading, free []int) {
 		if role == "" && (h.isIndex(column) || h.isVacant(column)) {
 			continue // new data may well come without it
 		}
-		if role == "" {
-			role = roleIgnored
-		}
-		r.found.Columns = append(r.found.Columns, Column{Name: h.name(column), Role: role})
+		r.found.Columns = append(r.found.Columns, Column{Name: h.name(column), Role: cmp.Or(role, roleIgnored)})
 	}
 }

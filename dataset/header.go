@@ -225,7 +225,7 @@ func (s *headerSearch) chooseAmongText(i int) (int, error) {
 }
 
 // repeats reports whether a column has at most half as many values as rows.
-func (s *headerSearch) repeats(rows []record, column int) bool {
+func repeats(rows []record, column int) bool {
 	return len(rows) > 0 && 2*distinctValues(rows, column) <= len(rows)
 }
 
@@ -240,7 +240,7 @@ func distinctValues(rows []record, column int) int {
 func (s *headerSearch) columnsRepeat(rows []record) bool {
 	repeating := 0
 	for column := range s.table.width {
-		if s.repeats(rows, column) {
+		if repeats(rows, column) {
 			repeating++
 		}
 	}

@@ -29,7 +29,7 @@ func (r *reading) matchColumns(p *plan, h heading, free []int) (err error) {
 	for i, c := range want {
 		switch column := places[i]; {
 		case c.isFeature():
-			p.features, p.text = append(p.features, column), append(p.text, c.isText())
+			p.features = append(p.features, column)
 			p.declared[column] = slices.ContainsFunc(c.Categories, func(word string) bool { return isMissing([]byte(word)) })
 			r.found.Columns = append(r.found.Columns, Column{Name: c.Name, Role: c.Role})
 		case c.isTarget() && p.target < 0 && r.opts.ownTargets():

@@ -38,7 +38,7 @@ func (s *headerSearch) chooseAmongNumbers(i int) (int, error) {
 func (s *headerSearch) namesTextColumns(i int) bool {
 	textColumns, recurring := s.recurrences(i)
 	below := s.fitting(i + 1)
-	return textColumns > 0 && recurring == 0 && s.repeats(below, slices.Index(s.numeric, false))
+	return textColumns > 0 && recurring == 0 && repeats(below, slices.Index(s.numeric, false))
 }
 
 // standsApart reports whether row i's numbers rise or fall all the way, and are many for

@@ -98,8 +98,8 @@ func (r *reading) loadTable(t *table) error {
 	}
 	l := &tableLoader{reading: r, table: t, plan: p, row: make([]float64, len(p.features))}
 	var numericColumns []int
-	for j, column := range p.features {
-		if p.text[j] {
+	for j, c := range featureColumns(r.found.Columns) {
+		if column := p.features[j]; c.isText() {
 			l.words = append(l.words, j)
 			r.found.Texts = append(r.found.Texts, vocabulary{Declared: p.declared[column]})
 		} else {

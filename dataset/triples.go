@@ -20,11 +20,6 @@ func (r *reading) beginTriples(format string, rows int) error {
 	return r.begin(format, rows)
 }
 
-func (r *reading) addIDs(row, column []byte) {
-	r.ids[0].push(r.found.Texts[0].add(row))
-	r.ids[1].push(r.found.Texts[1].add(column))
-}
-
 func newRatings(name string) *targetColumn {
 	return &targetColumn{targetFindings: targetFindings{Name: name, Countless: true}}
 }
@@ -57,7 +52,9 @@ func (r *reading) loadTriples(t *table) error {
 		if rating >= 0 && !r.addTarget(t, rating) {
 			return r.badValue(t, rating)
 		}
-		r.addIDs(t.fields[ids[0]], t.fields[ids[1]])
+		for side, column := range ids {
+			r.ids[side].push(r.found.Texts[side].add(t.fields[column]))
+		}
 		return nil
 	})
 }
