@@ -33,6 +33,17 @@ func (t *target) addProduct(sum, a, b vector) vector {
 	return sum
 }
 
+// addOuterProduct adds to sums, row by row, the product of a column with a row. It
+// asks for each element of the column only when it needs it.
+func (t *target) addOuterProduct(sums []vector, column func(i int) vector, row []vector) {
+	for i := range len(sums) / len(row) {
+		element := column(i)
+		for j := range row {
+			t.addProduct(sums[i*len(row)+j], element, row[j])
+		}
+	}
+}
+
 // polynomial evaluates c[0] + c[1]·x + ….
 func (t *target) polynomial(x vector, c ...float64) vector {
 	p := t.constant(c[len(c)-1])
@@ -55,10 +66,7 @@ const (
 )
 
 func (t *target) compare(a vector, predicate uint8, b vector) reg.Register {
-	var result reg.Register = t.vector()
-	if t.wide {
-		result = t.K()
-	}
+	result := pick[reg.Register](t.wide, t.K(), t.vector())
 	t.write("VCMPP?", operand.U8(predicate), b, a, result)
 	return result
 }
@@ -83,29 +91,21 @@ func (t *target) choose(condition reg.Register, yes, no vector) vector {
 func (t *target) fold(opcode string, v vector) vector {
 	opcode += "P?"
 	if t.bytes == 64 {
-		half := t.YMM()
-		t.write("VEXTRACTF64X4", operand.U8(1), v, half)
+		half := t.sized(32).value("VEXTRACTF64X4", operand.U8(1), v)
 		t.modify(opcode, v.AsY(), half, half)
 		v = half
 	}
-	x := t.XMM()
-	t.write(pick(t.wide, "VEXTRACTF32X4", "VEXTRACTF128"), operand.U8(1), v, x)
+	x := t.sized(16).value(pick(t.wide, "VEXTRACTF32X4", "VEXTRACTF128"), operand.U8(1), v)
 	t.modify(opcode, v.AsX(), x, x)
 	for _, swap := range pick(t.single(), []uint8{0b01_00_11_10, 0b10_11_00_01}, []uint8{0b01_00_11_10}) {
-		swapped := t.XMM()
-		t.write("VPERMILPS", operand.U8(swap), x, swapped)
-		t.modify(opcode, swapped, x, x)
+		t.modify(opcode, t.sized(16).value("VPERMILPS", operand.U8(swap), x), x, x)
 	}
 	return x
 }
 
 // accumulators returns n zero vectors.
 func (t *target) accumulators(n int) []vector {
-	sums := make([]vector, n)
-	for i := range sums {
-		sums[i] = t.zero()
-	}
-	return sums
+	return tabulate(n, func(int) vector { return t.zero() })
 }
 
 // total adds all the lanes of some vectors.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // Where a band finds an operand, as in package kernels.
@@ -69,13 +68,7 @@ func (t *target) band(readA, readB int) {
 func (w *bandWalk) steps(count int) {
 	w.PREFETCHT1(at(w.ahead, 0))
 	for k := range count {
-		row := w.rowOfB(k)
-		for i := range bandRows {
-			element := w.broadcast(w.elementOfA(i, k))
-			for v := range row {
-				w.addProduct(w.sums[i*bandVectors+v], element, row[v])
-			}
-		}
+		w.addOuterProduct(w.sums, func(i int) vector { return w.broadcast(w.elementOfA(i, k)) }, w.rowOfB(k))
 		if w.readA == copying {
 			w.copyColumnOfA(k)
 		}
@@ -90,18 +83,17 @@ func (w *bandWalk) steps(count int) {
 }
 
 func (w *bandWalk) rowOfB(k int) []vector {
+	copied := func(v int) operand.Mem { return at(w.packedB, k*w.bStepBytes+v*w.bytes) }
+	if w.readB == fromCopy {
+		return tabulate(bandVectors, func(v int) vector { return w.loadFrom(copied(v), nil) })
+	}
 	row := make([]vector, bandVectors)
 	for v := range row {
-		copied := at(w.packedB, k*w.bStepBytes+v*w.bytes)
-		row[v] = w.loadFrom(pick(w.readB == copying, at(w.b, v*w.bytes), copied), nil)
-		if w.readB == copying {
-			w.storeTo(copied, nil, row[v])
-		}
+		row[v] = w.loadFrom(at(w.b, v*w.bytes), nil)
+		w.storeTo(copied(v), nil, row[v])
 	}
-	if w.readB == copying {
-		w.PREFETCHT1(at(w.b, w.bStepBytes)) // for the next panel
-		w.ADDQ(w.bRow, w.b)
-	}
+	w.PREFETCHT1(at(w.b, w.bStepBytes)) // for the next panel
+	w.ADDQ(w.bRow, w.b)
 	return row
 }
 
@@ -117,11 +109,10 @@ func (w *bandWalk) elementOfA(i, k int) operand.Mem {
 
 // copyColumnOfA moves four elements and then two.
 func (w *bandWalk) copyColumnOfA(k int) {
-	move := func(opcode string, through reg.Register, offset int) {
-		w.write(opcode, w.a.row(0).Offset(offset), through)
-		w.write(opcode, through, at(w.packedA, k*w.aStepBytes+offset))
+	move := func(opcode string, bytes, offset int) {
+		w.write(opcode, w.sized(bytes).value(opcode, w.a.row(0).Offset(offset)), at(w.packedA, k*w.aStepBytes+offset))
 	}
-	move("VMOVUPS", pick(w.single(), w.XMM, w.YMM)(), 0)
-	move(pick(w.single(), "VMOVSD", "VMOVUPS"), w.XMM(), 4*w.size)
+	move("VMOVUPS", 4*w.size, 0)
+	move(pick(w.single(), "VMOVSD", "VMOVUPS"), 16, 4*w.size)
 	w.advance(w.a, w.a.stride)
 }

@@ -42,16 +42,9 @@ func (t *target) elementwise() {
 
 func (t *target) operation(op string, arity int, f func(x []vector) vector) {
 	t.kernel("Elementwise[backend."+op+"]", strings.ToLower(op[:1])+op[1:], "(dst, a, b, c []T)", func() {
-		dst, sources := t.base("dst"), []integer{}
-		for _, name := range []string{"a", "b", "c"}[:arity] {
-			sources = append(sources, t.base(name))
-		}
+		dst, sources := t.base("dst"), tabulate(arity, func(i int) integer { return t.base("abc"[i : i+1]) })
 		t.span(t.length("dst")).each(min(arity, 2), func(c cursor) {
-			var x []vector
-			for _, source := range sources {
-				x = append(x, c.load(source))
-			}
-			c.store(dst, f(x))
+			c.store(dst, f(tabulate(arity, func(i int) vector { return c.load(sources[i]) })))
 		})
 	})
 }
@@ -145,10 +138,7 @@ func (t *target) log(x, correction vector) vector {
 	n = t.sub(n, t.choose(subnormal, t.constant(whole+t.bias()+54), t.constant(whole+t.bias())))
 	f := t.sub(t.value("VPADD#", t.bits(root), t.and(moved, t.bits(1<<mantissa-1))), t.constant(1))
 
-	s := t.div(f, t.add(f, t.constant(2)))
-	z := t.mul(s, s)
-	tail := t.atanhTail(z, pick(t.single(), 4, 10))
-	t.modify("VFMSUB213P?", f, z, tail)
+	s, tail := t.logSeries(f, pick(t.single(), 4, 10))
 	high, low := t.ln2()
 	small := t.mul(n, t.constant(low))
 	if correction != nil {
@@ -161,22 +151,20 @@ func (t *target) log(x, correction vector) vector {
 	return t.choose(t.compare(x, less, t.zero()), t.bits(pick[uint64](t.single(), 0x7fc<<20, 0x7ff8<<48)), y)
 }
 
-// atanhTail returns so many terms of (2·atanh s − 2s)/s³, given z = s².
-func (t *target) atanhTail(z vector, terms int) vector {
-	var series []float64
-	for k := range terms {
-		series = append(series, 2/float64(2*k+3))
-	}
-	return t.polynomial(z, series...)
+// logSeries returns s = f/(2 + f) and a tail such that log(1 + f) = 2·atanh s = f + s·tail,
+// from so many terms of (2·atanh s − 2s)/s³.
+func (t *target) logSeries(f vector, terms int) (s, tail vector) {
+	s = t.div(f, t.add(f, t.constant(2)))
+	z := t.mul(s, s)
+	tail = t.polynomial(z, tabulate(terms, func(k int) float64 { return 2 / float64(2*k+3) })...)
+	t.modify("VFMSUB213P?", f, z, tail)
+	return s, tail
 }
 
 // softplus needs log(1 + e) only for e up to 1, where the series in log converges as it is.
 func (t *target) softplus(x vector) vector {
 	e := t.exp(t.minusAbs(x))
-	s := t.div(e, t.add(e, t.constant(2)))
-	z := t.mul(s, s)
-	tail := t.atanhTail(z, pick(t.single(), 6, 15))
-	t.modify("VFMSUB213P?", e, z, tail)
+	s, tail := t.logSeries(e, pick(t.single(), 6, 15))
 	return t.add(t.addProduct(e, s, tail), t.atLeast(x, 0))
 }
 

@@ -77,8 +77,8 @@ func (t *target) eachTerm(a, b rowPointers, body func()) {
 	t.place(done)
 }
 
-// testBeta sets the zero flag if beta is zero, of either sign.
-func (t *target) testBeta() {
+// ifBeta emits body for when beta is not zero, of either sign.
+func (t *target) ifBeta(body func()) {
 	bits := t.GP64()
 	if t.single() {
 		t.MOVL(t.argument("beta"), bits.As32())
@@ -87,6 +87,7 @@ func (t *target) testBeta() {
 		t.MOVQ(t.argument("beta"), bits)
 		t.ADDQ(bits, bits)
 	}
+	t.unless(t.JEQ, body)
 }
 
 // tile keeps rows×vectors sums in registers. At each step it loads a row of B and
@@ -99,17 +100,9 @@ func (t *target) tile(rows, vectors int) {
 		a, b, ahead := t.rowPointers(t.integer("a"), aRow, rows), t.integer("b"), t.stride("ahead")
 		t.ADDQ(a.groups[0], ahead)
 		step := func() {
-			row := make([]vector, vectors)
-			for v := range row {
-				row[v] = t.loadFrom(at(b, v*t.bytes), last.onLast(v, vectors))
-			}
+			row := tabulate(vectors, func(v int) vector { return t.loadFrom(at(b, v*t.bytes), last.onLast(v, vectors)) })
 			t.PREFETCHT1(at(ahead, 0))
-			for i := range rows {
-				element := t.broadcast(a.row(i))
-				for v := range row {
-					t.addProduct(sums[i*vectors+v], element, row[v])
-				}
-			}
+			t.addOuterProduct(sums, func(i int) vector { return t.broadcast(a.row(i)) }, row)
 			t.advance(a, aCol)
 			t.ADDQ(bRow, b)
 			t.ADDQ(aheadStep, ahead)
@@ -135,24 +128,21 @@ func (t *target) finishTile(sums []vector, vectors int, last *mask) {
 			visit(at(row, i%vectors*t.bytes), i%vectors, sum)
 		}
 	}
-	t.testBeta()
-	t.unless(t.JEQ, func() {
+	t.ifBeta(func() {
 		beta := t.scalar("beta")
 		eachSum(func(from operand.Mem, v int, sum vector) {
 			t.addProduct(sum, beta, t.loadFrom(from, last.onLast(v, vectors)))
 		})
 	})
-	store := func(last *mask) func() {
-		return func() {
-			eachSum(func(to operand.Mem, v int, sum vector) { t.storeTo(to, last.onLast(v, vectors), sum) })
-		}
+	store := func(last *mask) {
+		eachSum(func(to operand.Mem, v int, sum vector) { t.storeTo(to, last.onLast(v, vectors), sum) })
 	}
 	if t.wide || last == nil {
-		store(last)()
+		store(last)
 		return
 	}
 	t.CMPQ(t.argument("lastLanes"), operand.U8(t.lanes())) // AVX2's masked stores are slow on AMD
-	t.either(t.JEQ, store(nil), store(last))
+	t.either(t.JEQ, func() { store(nil) }, func() { store(last) })
 }
 
 // onLast returns m for the last of the vectors, and no mask for the others.
@@ -174,16 +164,8 @@ func (t *target) dotBlock(rows, cols int) {
 		sums := t.accumulators(rows * cols)
 		a, b := t.rowPointers(t.integer("a"), aRow, rows), t.rowPointers(t.integer("b"), bCol, cols)
 		step := func(c cursor) {
-			columns := make([]vector, cols)
-			for j := range columns {
-				columns[j] = t.loadFrom(b.row(j), c.mask)
-			}
-			for i := range rows {
-				row := t.loadFrom(a.row(i), c.mask)
-				for j, column := range columns {
-					t.addProduct(sums[i*cols+j], row, column)
-				}
-			}
+			columns := tabulate(cols, func(j int) vector { return t.loadFrom(b.row(j), c.mask) })
+			t.addOuterProduct(sums, func(i int) vector { return t.loadFrom(a.row(i), c.mask) }, columns)
 			t.advance(a, operand.U8(t.bytes))
 			t.advance(b, operand.U8(t.bytes))
 		}
@@ -203,10 +185,8 @@ func (t *target) dotBlock(rows, cols int) {
 				visit(c.row(i%cols), sum)
 			}
 		}
-		t.testBeta()
-		t.unless(t.JEQ, func() {
-			beta := t.XMM()
-			t.write("VMOVS?", t.argument("beta"), beta)
+		t.ifBeta(func() {
+			beta := t.sized(16).value("VMOVS?", t.argument("beta"))
 			eachSum(func(from operand.Mem, sum vector) { t.modify("VFMADD231S?", from, beta, sum) })
 		})
 		eachSum(func(to operand.Mem, sum vector) { t.write("VMOVS?", sum, to) })

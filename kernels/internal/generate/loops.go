@@ -82,8 +82,7 @@ func (t *target) firstLanes(n integer) *mask {
 	t.NEGQ(back)
 	m := &mask{lanes: t.value("VMOVUPS", at(edge, 0).Idx(back, uint8(t.size)))}
 	if !t.single() {
-		m.narrow = t.XMM()
-		t.write("VMOVUPS", at(edge, 0).Idx(back, 4), m.narrow)
+		m.narrow = t.sized(16).value("VMOVUPS", at(edge, 0).Idx(back, 4))
 	}
 	return m
 }
@@ -150,9 +149,10 @@ func (s *span) each(unroll int, body func(c cursor)) {
 // columns emits body for each vector of a row. It is what eachRow hands out.
 type columns func(unroll int, body func(c cursor))
 
-// eachRow emits a loop over rows of the parameter cols. A row that fits one vector
-// of any of the narrow targets, narrowest first, gets a loop with no branch in it.
-func (t *target) eachRow(rows integer, narrow []*target, body func(t *target, each columns)) {
+// eachRow emits a loop over rows of the parameter cols. A row that fills one vector
+// of any of the narrow targets, narrowest first, gets a loop with no branch in it. If
+// masked, so does a row that fills part of one.
+func (t *target) eachRow(rows integer, narrow []*target, masked bool, body func(t *target, each columns)) {
 	if len(narrow) == 0 {
 		row := t.span(t.integer("cols"))
 		t.times(rows, func() { body(t, row.each) })
@@ -160,24 +160,19 @@ func (t *target) eachRow(rows integer, narrow []*target, body func(t *target, ea
 	}
 	n := narrow[0]
 	t.CMPQ(t.argument("cols"), operand.U8(n.lanes()))
-	t.either(t.JLE, func() {
-		only := cursor{n, t.copyOf(operand.U32(0)), 0, n.firstLanes(t.integer("cols"))}
+	t.either(pick(masked, t.JLE, t.JEQ), func() {
+		only := cursor{n, t.copyOf(operand.U32(0)), 0, nil}
+		if masked {
+			only.mask = n.firstLanes(t.integer("cols"))
+		}
 		t.times(rows, func() { body(n, func(_ int, visit func(c cursor)) { visit(only) }) })
-	}, func() { t.eachRow(rows, narrow[1:], body) })
+	}, func() { t.eachRow(rows, narrow[1:], masked, body) })
 }
 
-// eachStoredRow is eachRow for a body that stores its vectors. Without fast masked
-// stores, only a row of one whole vector gets the loop with no branch.
+// eachStoredRow is eachRow for a body that stores its vectors. Only AVX-512 has fast
+// masked stores, and there the shorter vector crosses fewer cache lines.
 func (t *target) eachStoredRow(rows integer, body func(t *target, each columns)) {
-	if t.wide {
-		t.eachRow(rows, []*target{t.short(), t}, body) // the shorter vector crosses fewer cache lines
-		return
-	}
-	t.CMPQ(t.argument("cols"), operand.U8(t.lanes()))
-	t.either(t.JEQ, func() {
-		only := cursor{t, t.copyOf(operand.U32(0)), 0, nil}
-		t.times(rows, func() { body(t, func(_ int, visit func(c cursor)) { visit(only) }) })
-	}, func() { t.eachRow(rows, nil, body) })
+	t.eachRow(rows, pick(t.wide, []*target{t.sized(32), t}, []*target{t}), t.wide, body)
 }
 
 func (c cursor) in(array integer, size int) operand.Mem {
@@ -198,9 +193,7 @@ func (c cursor) widen(array integer, size int) vector {
 	case c.wide:
 		return c.value("VCVTPS2PD.Z", from, c.mask.narrow)
 	default:
-		half := c.XMM()
-		c.write("VMASKMOVPS", from, c.mask.narrow, half)
-		return c.value("VCVTPS2PD", half)
+		return c.value("VCVTPS2PD", c.sized(16).value("VMASKMOVPS", from, c.mask.narrow))
 	}
 }
 
@@ -210,8 +203,7 @@ func (c cursor) narrow(array integer, size int, v vector) {
 		c.store(array, v)
 		return
 	}
-	half := pick(c.wide, c.YMM, c.XMM)()
-	c.write(pick(c.wide, "VCVTPD2PS", "VCVTPD2PSY"), v, half)
+	half := c.sized(c.bytes/2).value(pick(c.wide, "VCVTPD2PS", "VCVTPD2PSY"), v)
 	if c.mask == nil {
 		c.write("VMOVUPS", half, c.in(array, size))
 	} else {

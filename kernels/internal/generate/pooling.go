@@ -6,7 +6,7 @@ import (
 )
 
 // corners are the four pixels of 2×2 windows in reading order, a window to a lane.
-type corners [4]vector
+type corners []vector
 
 // pooling writes the kernels for 2×2 windows that tile an image.
 func (t *target) pooling() {
@@ -32,11 +32,7 @@ func (t *target) pooling() {
 			}, func() {
 				number := func(i int) vector { return t.constant(float64(i)) }
 				winner := t.firstLargest(w.loadCorners(w.chooser), number)
-				var pixels corners
-				for i := range pixels {
-					pixels[i] = t.choose(t.compare(winner, equal, number(i)), v, t.zero())
-				}
-				w.storeCorners(pixels)
+				w.storeCorners(tabulate(4, func(i int) vector { return t.choose(t.compare(winner, equal, number(i)), v, t.zero()) }))
 			})
 		})
 	})
@@ -89,8 +85,9 @@ func (w windows) pixelRows(image integer) [2]operand.Mem {
 }
 
 func (w windows) loadCorners(image integer) (pixels corners) {
-	for i, row := range w.pixelRows(image) {
-		pixels[2*i], pixels[2*i+1] = w.unzip(w.loadFrom(row, w.pixelMasks[0]), w.loadFrom(row.Offset(w.bytes), w.pixelMasks[1]))
+	for _, row := range w.pixelRows(image) {
+		even, odd := w.unzip(w.loadFrom(row, w.pixelMasks[0]), w.loadFrom(row.Offset(w.bytes), w.pixelMasks[1]))
+		pixels = append(pixels, even, odd)
 	}
 	return pixels
 }

@@ -48,7 +48,7 @@ func (t *target) rowSums() {
 	}
 	sumRows := func(narrow []*target, chains int) func() {
 		return func() {
-			d.eachRow(left, narrow, func(d *target, each columns) {
+			d.eachRow(left, narrow, true, func(d *target, each columns) {
 				sums := d.accumulators(chains)
 				each(chains, func(c cursor) { d.modify("VADDP?", c.widen(row, t.size), sums[c.slot], sums[c.slot]) })
 				t.write("VMOVSD", d.total(sums), at(dst, 0))
@@ -86,7 +86,7 @@ func (t *target) sumFourRows(dst, row, stride, left integer) {
 
 func (t *target) rowMaxima() {
 	dst, row, stride, lowest := t.base("dst"), t.base("src"), t.stride("cols"), t.constant(math.Inf(-1))
-	t.eachRow(t.length("dst"), nil, func(t *target, each columns) {
+	t.eachRow(t.length("dst"), nil, true, func(t *target, each columns) {
 		largest := t.value("VMOVAPS", lowest)
 		each(1, func(c cursor) {
 			v := c.load(row)
@@ -130,12 +130,7 @@ func (t *target) moveRows(add bool) {
 func (t *target) gatherRows() {
 	dst, table, list, stride := t.base("dst"), t.base("table"), t.base("list"), t.stride("cols")
 	columns, left := t.span(t.integer("cols")), t.length("list")
-	row := func(entry int) integer {
-		r := t.copyOf(at(list, 8*entry))
-		t.IMULQ(stride, r)
-		t.ADDQ(table, r)
-		return r
-	}
+	row := func(entry int) integer { return t.rowOf(table, stride, t.copyOf(at(list, 8*entry))) }
 	t.times(left, func() {
 		src := row(0)
 		later := t.copyOf(src)

@@ -35,8 +35,7 @@ func (t *target) ones() {
 			entries(func(slot int, element operand.Mem) {
 				var value operand.Op = element
 				if t.single() {
-					value = t.XMM()
-					t.write("VCVTSS2SD", element, sums[slot%2], value)
+					value = t.sized(16).value("VCVTSS2SD", element, sums[slot%2])
 				}
 				t.modify("VADDSD", value, sums[slot%2], sums[slot%2])
 			})
@@ -50,12 +49,9 @@ func (t *target) ones() {
 	t.kernel("addToChosen", "addToChosen", operands+", alpha T)", func() {
 		alpha := t.scalar("alpha").AsX()
 		t.eachRowOfOnes(func(row operand.Mem, entries func(func(slot int, element operand.Mem))) {
-			delta := t.XMM()
-			t.write("VMULS?", row, alpha, delta)
+			delta := t.sized(16).value("VMULS?", row, alpha)
 			entries(func(_ int, element operand.Mem) {
-				sum := t.XMM()
-				t.write("VADDS?", element, delta, sum)
-				t.write("VMOVS?", sum, element)
+				t.write("VMOVS?", t.sized(16).value("VADDS?", element, delta), element)
 			})
 		})
 	})
@@ -74,9 +70,7 @@ func (t *target) eachRowOfOnes(body func(row operand.Mem, entries func(func(slot
 			t.LEAQ(at(end, 1-count), limit)
 			t.upTo(entry, limit, count, func() {
 				if count == 1 {
-					column := t.GP64()
-					t.MOVLQSX(at(columns, 0).Idx(entry, 4), column)
-					visit(0, at(dense, 0).Idx(column, uint8(t.size)))
+					visit(0, at(dense, 0).Idx(t.column(at(columns, 0).Idx(entry, 4)), uint8(t.size)))
 				}
 				for slot := 0; slot+1 < count; slot += 2 { // One load brings two columns.
 					first, second := t.GP64(), t.copyOf(at(columns, 4*slot).Idx(entry, 4))
@@ -112,15 +106,18 @@ func (t *target) eachOneHotRow(body func(c cursor, row, denseRow integer)) {
 	t.span(t.integer("cols")).each(1, func(c cursor) {
 		row, column := t.base("batch"), t.base("columns")
 		t.times(t.length("columns"), func() {
-			denseRow := t.GP64()
-			t.MOVLQSX(at(column, 0), denseRow)
-			t.IMULQ(stride, denseRow)
-			t.ADDQ(dense, denseRow)
-			body(c, row, denseRow)
+			body(c, row, t.rowOf(dense, stride, t.column(at(column, 0))))
 			t.ADDQ(operand.U8(4), column)
 			t.ADDQ(stride, row)
 		})
 	})
+}
+
+// column loads the number of a column, which is an int32.
+func (t *target) column(from operand.Mem) integer {
+	r := t.GP64()
+	t.MOVLQSX(from, r)
+	return r
 }
 
 // sparseEntries emits a loop over the entries of a row.
@@ -135,20 +132,14 @@ func (t *target) eachSparseRow(body func(row integer, each columns, entries spar
 		t.upTo(entry, at(end, 0), 1, func() {
 			value := t.double().broadcast(at(values, 0).Idx(entry, 8))
 			if t.single() {
-				rounded := t.XMM()
-				t.write("VCVTPD2PSX", value.AsX(), rounded)
-				value = t.broadcast(rounded)
+				value = t.broadcast(t.sized(16).value("VCVTPD2PSX", value.AsX()))
 			}
 			t.CMPB(t.argument("squared"), operand.U8(0))
 			t.unless(t.JEQ, func() { t.modify("VMULP?", value, value, value) })
-			denseRow := t.GP64()
-			t.MOVLQSX(at(numbers, 0).Idx(entry, 4), denseRow)
-			t.IMULQ(stride, denseRow)
-			t.ADDQ(t.address(t.Param("dense").Base()), denseRow)
-			visit(value, denseRow)
+			visit(value, t.rowOf(t.address(t.Param("dense").Base()), stride, t.column(at(numbers, 0).Idx(entry, 4))))
 		})
 	}
-	t.eachRow(t.length("starts"), nil, func(_ *target, each columns) {
+	t.eachRow(t.length("starts"), nil, true, func(_ *target, each columns) {
 		body(row, each, entries)
 		t.ADDQ(operand.U8(8), start)
 		t.ADDQ(operand.U8(8), end)

@@ -43,14 +43,23 @@ func newTarget(wide bool, size int) *target {
 // double returns the target that computes in float64 within the same kernel.
 func (t *target) double() *target { return &target{t.file, t.wide, 8, t.bytes} }
 
-// short returns the target with 256-bit vectors within the same kernel.
-func (t *target) short() *target { return &target{t.file, t.wide, t.size, 32} }
+// sized returns the target with vectors of so many bytes within the same kernel.
+func (t *target) sized(bytes int) *target { return &target{t.file, t.wide, t.size, bytes} }
 
 func pick[T any](condition bool, yes, no T) T {
 	if condition {
 		return yes
 	}
 	return no
+}
+
+// tabulate returns f(0), …, f(n − 1), called in that order.
+func tabulate[T any](n int, f func(i int) T) []T {
+	values := make([]T, n)
+	for i := range values {
+		values[i] = f(i)
+	}
+	return values
 }
 
 func (t *target) single() bool      { return t.size == 4 }
@@ -112,10 +121,7 @@ func (t *target) emit(opcode string, inputs, operands []operand.Op) {
 }
 
 func (t *target) vector() vector {
-	if t.bytes == 64 {
-		return t.ZMM()
-	}
-	return t.YMM()
+	return map[int]func() vector{16: t.XMM, 32: t.YMM, 64: t.ZMM}[t.bytes]()
 }
 
 // value emits an instruction into a new vector.
@@ -195,6 +201,13 @@ func (t *target) sum(a, b integer) integer {
 	r := t.GP64()
 	t.LEAQ(operand.Mem{Base: a, Index: b, Scale: 1}, r)
 	return r
+}
+
+// rowOf turns the number of a row into its address, in place.
+func (t *target) rowOf(matrix operand.Op, stride, number integer) integer {
+	t.IMULQ(stride, number)
+	t.ADDQ(matrix, number)
+	return number
 }
 
 func at(pointer integer, offset int) operand.Mem { return operand.Mem{Base: pointer, Disp: offset} }
