@@ -49,6 +49,14 @@ func TestLayersAndTheirMoments(t *testing.T) {
 			[]float64{2, 3, 5, 7, 7, 10, (h0 + h1) / 2, (h0*h0 + h1*h1) / 2},
 		},
 		{
+			"samples in columns", func(s *scene) node {
+				return must(G.Sum(must(G.Mul(must(G.Transpose(s.param("w", 2, 3))), must(G.Transpose(s.input("x", 2))))), 0))
+			},
+			dense([]float64{1, 2, 3, 4}, 2, 2), make([]float64, 6),
+			[]layers.Layer{{In: 2, Out: 3, Bias: -1}},
+			[]float64{2, 3, 5, 7, 7, 10},
+		},
+		{
 			"one-hot", func(s *scene) node { return must(G.Sum(must(G.Mul(s.input("x", 3), s.param("w", 3, 2))), 1)) },
 			oneHot, make([]float64, 6),
 			[]layers.Layer{{In: 3, Out: 2, Bias: -1, Diagonal: true}},

@@ -8,12 +8,8 @@ import (
 	"github.com/localmin/localmin/device"
 )
 
-const (
-	// leastCacheBytes is what a cache may take however small the data.
-	leastCacheBytes = 48 << 20
-	// nearbyBytes is about what a processor's last cache keeps from one product to the next.
-	nearbyBytes = 8 << 20
-)
+// leastCacheBytes is what a cache may take however small the data.
+const leastCacheBytes = 48 << 20
 
 // pin is the state of objective.Pinner. The cache is filled by the first product
 // over all the data, so a search on small batches never pays for it. Its memory
@@ -60,7 +56,7 @@ func (c *Compiled) planCache() (err error) {
 	bytes := min(max(c.source.Bytes()/4, leastCacheBytes), c.ops().Available()/2)
 	size := c.dev.DType().Size()
 	plan := ir.CachePlan{
-		Samples: c.Samples(), Budget: int(bytes) / size, Nearby: nearbyBytes / size,
+		Samples: c.Samples(), Budget: int(bytes) / size,
 		Precise: c.dev.DType() == device.Float64, Entries: c.source.Entries,
 	}
 	kept, product := plan.Cache(c.model.Root, c.model.Params)

@@ -9,9 +9,8 @@ import (
 // CachePlan describes the passes over all samples that a cache is to serve.
 type CachePlan struct {
 	Samples int
-	// Budget is the most elements to keep. Up to Nearby of them stay in the
-	// processor's own cache.
-	Budget, Nearby int
+	// Budget is the most elements to keep.
+	Budget int
 	// Precise allows moments. Their rounding is relative to the largest curvature,
 	// so in float32 it could hide a small negative one.
 	Precise bool
@@ -23,8 +22,7 @@ type CachePlan struct {
 const (
 	arithmeticCost = 8
 	functionCost   = 64
-	nearbyReadCost = 12
-	farReadCost    = 48
+	readCost       = 48
 	sparseRowCost  = 256
 )
 
@@ -84,11 +82,7 @@ func (p CachePlan) choose(roots []*Node) (kept []*Node) {
 			if n.Directed || p.cost(n) == 0 || used+length > p.Budget {
 				continue
 			}
-			read := farReadCost
-			if used+length <= p.Nearby {
-				read = nearbyReadCost
-			}
-			if rate := (now-p.work(nodes, roots, append(kept, n)))/float64(length) - float64(read); rate > bestRate {
+			if rate := (now-p.work(nodes, roots, append(kept, n)))/float64(length) - readCost; rate > bestRate {
 				best, bestRate = n, rate
 			}
 		}

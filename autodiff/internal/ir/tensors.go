@@ -53,8 +53,6 @@ func Broadcast(n *Node, shape Shape) *Node {
 		return Scale(c, Reshape(n, shape))
 	case n.Size() == 1:
 		n = Reshape(n, slices.Repeat(Shape{1}, len(shape)))
-	case n.Op == Broadcasted:
-		n = n.Args[0]
 	}
 	return Scale(c, build(Attributes{Op: Broadcasted}, shape, n))
 }
@@ -72,7 +70,7 @@ func Transpose(n *Node, order ...int) *Node {
 	switch {
 	case slices.IsSorted(moved) || n.Uniform():
 		n = Reshape(n, shape)
-	case n.Op == Transposed:
+	case n.Op == Transposed: // Layers looks through one transposition only
 		both := make([]int, len(order))
 		for i, axis := range order {
 			both[i] = n.Order[axis]

@@ -14,7 +14,6 @@ func (m *Machine) runBatch(ctx context.Context, p *Program) error {
 	if split {
 		round *= p.lanes
 	}
-	round = evenly(count, round)
 	for lo := 0; lo < count; lo += round {
 		if lo > 0 {
 			if err := m.flush(p, lo == round); err != nil {
@@ -36,21 +35,12 @@ func (m *Machine) runBatch(ctx context.Context, p *Program) error {
 	return nil
 }
 
-// evenly returns the length of the fewest pieces, none over limit, that cover count
-// and leave no short one at the end.
-func evenly(count, limit int) int {
-	pieces := (count + limit - 1) / limit
-	return min(aligned((count+pieces-1)/pieces), limit)
-}
-
 // runChunks runs entries lo to hi−1 of the batch. It stops early if ctx ends.
 func (f *frame) runChunks(ctx context.Context, p *Program, lo, hi int) {
-	chunk := evenly(max(hi-lo, 1), p.chunk)
-	for f.done = lo; f.done < hi && ctx.Err() == nil; f.done += chunk {
-		f.rows = f.Rows.Slice(f.done, min(f.done+chunk, hi))
+	for f.done = lo; f.done < hi && ctx.Err() == nil; f.done += p.chunk {
+		f.rows = f.Rows.Slice(f.done, min(f.done+p.chunk, hi))
 		f.source.Begin(f.rows)
 		f.runAll(p.steps[perChunk])
-		f.first = false
 	}
 }
 
@@ -91,11 +81,11 @@ func (m *Machine) runLanes(ctx context.Context, p *Program, lo, hi int) {
 	d := &m.division
 	d.ctx, d.program, d.lo, d.hi = ctx, p, lo, hi
 	for lane, f := range d.frames {
-		f.invocation, f.first = m.invocation, m.first && lane == 0
+		f.invocation = m.invocation
 		f.takeMemory(m, p, lane)
 	}
 	m.splitter.Split(d)
-	d.ctx, m.first = nil, false
+	d.ctx = nil
 	for _, f := range d.frames[1:] {
 		m.eachTotal(p, f.totals, func(total, copied backend.Buffer) { m.ops.Combine(total, 1, total, 1, copied) })
 	}

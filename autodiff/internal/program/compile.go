@@ -45,8 +45,6 @@ func phaseOf(n *ir.Node) phase {
 type step struct {
 	run           func(f *frame)
 	reads, writes []view
-	// inPlace allows writing over what is read, at the same index.
-	inPlace bool
 }
 
 // Program is a compiled Spec. It belongs to the Machine that compiled it.
@@ -82,9 +80,7 @@ type compiler struct {
 	// stored marks the elementwise values that are not fused into their readers.
 	stored map[*ir.Node]bool
 	views  map[*ir.Node]view
-	// live holds all values of the Spec, so that one kernel can serve several.
-	live  []*ir.Node
-	slots []*slot
+	slots  []*slot
 	// outside holds the slots that are not scratch, so that equal ones are one.
 	outside map[slot]*slot
 	// sharedElements counts the weights that each chunk's products pass over.
@@ -210,10 +206,8 @@ func (c *compiler) compute(n *ir.Node) view {
 		c.product(n, out)
 	case n.Reduces():
 		c.totals = append(c.totals, out.slot)
-		if isSparseTotal(n) {
-			c.emitKernel(before, c.kernel(ir.Like(n, 0), out))
-		}
-		c.addTotal(ir.Term{Factor: 1, Node: n}, out, true)
+		c.emitKernel(before, c.kernel(ir.Like(n, 0), out))
+		c.addTotal(ir.Term{Factor: 1, Node: n}, out)
 	default:
 		c.packedOperation(n, out)
 	}

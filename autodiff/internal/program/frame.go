@@ -23,11 +23,9 @@ type frame struct {
 	// the Program's.
 	scratch, totals, loss backend.Buffer
 
-	// rows is the chunk at hand, after done samples of the batch. For the first, the
-	// totals hold no sample yet.
-	rows  backend.Rows
-	done  int
-	first bool
+	// rows is the chunk at hand, after done samples of the batch.
+	rows backend.Rows
+	done int
 	// gathered holds the chunk's rows of each input.
 	gathered []backend.Buffer
 	mapState

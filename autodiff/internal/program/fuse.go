@@ -36,14 +36,14 @@ func (c *compiler) chooseStored(inMemory, written []*ir.Node) {
 	for _, n := range written {
 		demands[n] = demands[n].and(demand{kernel: new(ir.Node)})
 	}
-	c.stored, c.live = map[*ir.Node]bool{}, ir.Reachable(slices.Concat(inMemory, written)...)
-	for _, n := range slices.Backward(c.live) {
+	c.stored = map[*ir.Node]bool{}
+	for _, n := range slices.Backward(ir.Reachable(slices.Concat(inMemory, written)...)) {
 		d := demands[n]
 		switch {
 		case transparent(n):
 		case n.Op != ir.Elementwise:
 			d = demand{memory: true}
-		case d.memory || d.several && !cheap(n):
+		case d.memory || d.several:
 			c.stored[n], d = true, demand{kernel: n}
 		}
 		for _, arg := range n.Args {
@@ -56,15 +56,6 @@ func (c *compiler) chooseStored(inMemory, written []*ir.Node) {
 // transparent reports whether a kernel can look through n at its argument.
 func transparent(n *ir.Node) bool {
 	return n.Op == ir.Half || n.Op == ir.Reshaped && slices.Equal(n.Shape.Squeezed(), n.Args[0].Shape.Squeezed())
-}
-
-// cheap reports whether computing n again is no dearer than reading it.
-func cheap(n *ir.Node) bool {
-	if !n.Is(backend.Add) && !n.Is(backend.Mul) {
-		return false
-	}
-	small := func(arg *ir.Node) bool { return arg.Uniform() || arg.Op == ir.Broadcasted || arg.Batched != n.Batched }
-	return n.Args[0] == n.Args[1] || slices.ContainsFunc(n.Args, small)
 }
 
 // kernel returns the chain that writes n to out, after emitting what it reads.
@@ -152,13 +143,8 @@ func (t *tracer) value(n *ir.Node, point int) int {
 	case t.inline(n):
 		var args []*ir.Node
 		s.Op, args = t.instruction(n)
-		// Deep arguments first: the others would only hold registers meanwhile.
-		for _, deep := range []bool{true, false} {
-			for i, arg := range args {
-				if t.inline(arg.Bare()) == deep {
-					s.Args[i] = t.value(arg, point)
-				}
-			}
+		for i, arg := range args {
+			s.Args[i] = t.value(arg, point)
 		}
 		t.fused = append(t.fused, n)
 	default:

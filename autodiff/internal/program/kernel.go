@@ -40,12 +40,12 @@ func (k *kernel) absorb(next *kernel) bool {
 type axis struct {
 	length  int
 	strides []int
-	// overRows multiplies length by the samples in the chunk. Strides over the
-	// points of a pair are known only then too.
+	// The number of samples in a chunk, and the strides over the points of a pair,
+	// are known only when the kernel runs.
 	overRows, overPair bool
 }
 
-// axes returns the loops of k, outermost first, joining those that it can.
+// axes returns the loops of k, outermost first.
 func (k *kernel) axes() []axis {
 	views := k.views()
 	var axes []axis
@@ -53,20 +53,13 @@ func (k *kernel) axes() []axis {
 		for _, v := range views {
 			next.strides = append(next.strides, stride(v))
 		}
-		last := len(axes) - 1
-		if last >= 0 && !axes[last].overPair &&
-			slices.EqualFunc(axes[last].strides, next.strides, func(outer, inner int) bool { return outer == inner*next.length }) && !next.overRows {
-			axes[last].length *= next.length
-			axes[last].strides = next.strides
-			return
-		}
 		axes = append(axes, next)
 	}
 	if k.out.paired() {
 		add(axis{length: 2, overPair: true}, func(view) int { return 0 })
 	}
 	if k.out.slot.batched {
-		add(axis{length: 1, overRows: true}, view.rowStride)
+		add(axis{overRows: true}, view.rowStride)
 	}
 	for i, length := range k.out.shape.Squeezed() {
 		add(axis{length: length}, func(v view) int { return v.longStrides()[i] })
@@ -103,7 +96,7 @@ func (c *compiler) emitKernel(when phase, k *kernel) {
 	}
 	m := &mapper{chain, k.views(), k.axes()}
 	cost := elementCost * float64(k.out.shape.Size()*(1+len(k.steps)/2))
-	c.emit(when, cost, step{run: m.run, reads: k.inputs, writes: []view{k.out}, inPlace: true})
+	c.emit(when, cost, step{run: m.run, reads: k.inputs, writes: []view{k.out}})
 }
 
 func (m *mapper) run(f *frame) {
@@ -125,7 +118,7 @@ func (m *mapper) run(f *frame) {
 
 func (a *axis) extent(f *frame) int {
 	if a.overRows {
-		return a.length * f.rows.Count
+		return f.rows.Count
 	}
 	return a.length
 }

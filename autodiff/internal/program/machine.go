@@ -119,7 +119,7 @@ type Call struct {
 // Run queues p. Only if p has a loss does it wait, and return that.
 func (m *Machine) Run(ctx context.Context, p *Program, call Call) (loss float64, err error) {
 	f := &m.frame
-	f.Call, f.weight, f.fixed, f.first = call, 1/float64(call.Rows.Count), m.memoryPool, true
+	f.Call, f.weight, f.fixed = call, 1/float64(call.Rows.Count), m.memoryPool
 	f.takeMemory(m, p, 0)
 	if err := m.stackPoints(); err != nil {
 		return 0, err

@@ -77,18 +77,14 @@ func (c *compiler) writeVector(parts []part) {
 	offset := size
 	for _, p := range slices.Backward(parts) {
 		offset -= p.rest.Size()
-		overwrite := p.rest.Equals(0) && len(p.totals) > 0 &&
-			!slices.ContainsFunc(p.totals, func(t ir.Term) bool { return isSparseTotal(t.Node) })
-		if !overwrite {
-			when := phaseOf(p.rest)
-			k := c.kernel(p.rest, result.view(offset, p.rest.Shape))
-			if last := len(kernels[when]) - 1; last >= 0 && k.absorb(kernels[when][last]) {
-				kernels[when] = kernels[when][:last]
-			}
-			kernels[when] = append(kernels[when], k)
+		when := phaseOf(p.rest)
+		k := c.kernel(p.rest, result.view(offset, p.rest.Shape))
+		if last := len(kernels[when]) - 1; last >= 0 && k.absorb(kernels[when][last]) {
+			kernels[when] = kernels[when][:last]
 		}
-		for i, t := range p.totals {
-			c.addTotal(t, result.view(offset, t.Node.Shape), overwrite && i == 0)
+		kernels[when] = append(kernels[when], k)
+		for _, t := range p.totals {
+			c.addTotal(t, result.view(offset, t.Node.Shape))
 		}
 		if len(p.totals) > 0 && !slices.Contains(c.totals, result) {
 			c.totals = append(c.totals, result)

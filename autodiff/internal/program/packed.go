@@ -98,23 +98,16 @@ func (c *compiler) emitStacked(n *ir.Node, out view, cost float64, call stackedC
 	}})
 }
 
-// crossEntropy computes n, and the loss or slope that goes with it if that is needed too.
+// crossEntropy computes the loss or the slope n. Both points of a pair read the same targets.
 func (c *compiler) crossEntropy(n *ir.Node, out view) {
 	logits := c.pack(c.view(n.Args[0]), phaseOf(n))
 	targets := c.pack(c.view(n.Args[1]), phaseOf(n.Args[1]))
 	if n.Batched {
 		targets = c.pack(targets, perChunk)
 	}
-	nodes, writes := []*ir.Node{n}, []view{out}
-	for _, twin := range c.live {
-		if twin != n && (twin.Op == ir.Entropy || twin.Op == ir.EntropySlope) && slices.Equal(twin.Args, n.Args) {
-			c.views[twin] = c.resultOf(twin)
-			nodes, writes = append(nodes, twin), append(writes, c.views[twin])
-		}
-	}
 	size, cols := logits.shape.Size(), logits.shape[len(logits.shape)-1]
 
-	c.emit(phaseOf(n), 8*elementCost*float64(size), step{reads: []view{logits, targets}, writes: writes, run: func(f *frame) {
+	c.emit(phaseOf(n), 8*elementCost*float64(size), step{reads: []view{logits, targets}, writes: []view{out}, run: func(f *frame) {
 		count, calls := 1, points(out)
 		if n.Batched {
 			count = f.rows.Count
@@ -125,12 +118,10 @@ func (c *compiler) crossEntropy(n *ir.Node, out view) {
 		}
 		for point := range calls {
 			e.Rows, e.Logits = count*size/cols, f.locate(&logits).part(point, 0, count*size)
-			for i, node := range nodes {
-				if result := f.locate(&writes[i]).part(point, 0, count*node.Size()); node.Op == ir.Entropy {
-					e.Loss = result
-				} else {
-					e.Slope = result
-				}
+			if result := f.locate(&out).part(point, 0, count*n.Size()); n.Op == ir.Entropy {
+				e.Loss = result
+			} else {
+				e.Slope = result
 			}
 			f.ops.CrossEntropy(e)
 		}

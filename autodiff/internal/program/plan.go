@@ -90,10 +90,6 @@ func (c *compiler) place(rows int) (length int) {
 			if out.slot.space > inGathered || slices.Contains(held, out.slot) {
 				continue
 			}
-			if k := slices.IndexFunc(held, func(h *slot) bool { return lastUse[h] == i && s.mayOverwrite(h) }); k >= 0 {
-				out.slot.offset, held[k] = held[k].offset, out.slot
-				continue
-			}
 			slices.SortFunc(held, func(a, b *slot) int { return cmp.Compare(a.offset, b.offset) })
 			start, need := 0, aligned(out.slot.length(rows))
 			for _, h := range held {
@@ -106,13 +102,4 @@ func (c *compiler) place(rows int) (length int) {
 		}
 	}
 	return length
-}
-
-// mayOverwrite reports whether s reads old only at the index that it then writes.
-func (s step) mayOverwrite(old *slot) bool {
-	out := s.writes[0]
-	if !s.inPlace || old.space != inScratch || !out.packed() || old.size != out.slot.size || old.paired != out.slot.paired {
-		return false
-	}
-	return !slices.ContainsFunc(s.reads, func(v view) bool { return v.slot == old && (!v.packed() || v.point != bothPoints) })
 }

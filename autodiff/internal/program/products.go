@@ -15,12 +15,6 @@ func sparseLeft(n *ir.Node) (input *ir.Node, squared bool) {
 	return nil, false
 }
 
-// isSparseTotal reports whether the reduction n can only add to its result.
-func isSparseTotal(n *ir.Node) bool {
-	input, _ := sparseLeft(n)
-	return input != nil
-}
-
 func (c *compiler) sparseCost(input *ir.Node, cols int) float64 {
 	return sparseRowCost + c.machine.source.Entries(input.Index)*float64(sparseEntryCost+elementCost*cols)
 }
@@ -126,20 +120,13 @@ func (c *compiler) sparseProduct(n, input *ir.Node, squared bool, out view) {
 	}})
 }
 
-// addTotal has each chunk add its share of a reduction over the batch to out. With
-// overwrite, the first chunk ignores what out held, unless the total is sparse.
-func (c *compiler) addTotal(t ir.Term, out view, overwrite bool) {
+// addTotal has each chunk add its share of a reduction over the batch to out.
+func (c *compiler) addTotal(t ir.Term, out view) {
 	n := t.Node
 	// A folded total treats the second point's samples as more samples.
 	stacked := 1
 	if n.Folded {
 		stacked = 2
-	}
-	beta := func(f *frame) float64 {
-		if overwrite && f.first {
-			return 0
-		}
-		return 1
 	}
 	right := c.pack(c.view(n.Args[len(n.Args)-1]), perChunk)
 	size := n.Size()
@@ -159,7 +146,7 @@ func (c *compiler) addTotal(t ir.Term, out view, overwrite bool) {
 			count, outer := stacked*f.rows.Count, points(out)
 			f.ops.Sum(backend.Reduction{
 				Dst: f.locate(&out).data.Slice(0, outer*size), Src: f.locate(&right).data.Slice(0, outer*count*size),
-				Outer: outer, Count: count, Inner: size, Alpha: t.Factor * f.weight, Beta: beta(f),
+				Outer: outer, Count: count, Inner: size, Alpha: t.Factor * f.weight, Beta: 1,
 			})
 		}})
 	case n.Op == ir.MeanProduct:
@@ -169,7 +156,7 @@ func (c *compiler) addTotal(t ir.Term, out view, overwrite bool) {
 		c.emit(perChunk, 2*float64(size*depth), step{reads: []view{left, right}, run: func(f *frame) {
 			a, b, result := f.locate(&left), f.locate(&right), f.locate(&out)
 			p := backend.Product{
-				M: rows, N: cols, K: depth * stacked * f.rows.Count, Batch: points(out), Alpha: t.Factor * f.weight, Beta: beta(f),
+				M: rows, N: cols, K: depth * stacked * f.rows.Count, Batch: points(out), Alpha: t.Factor * f.weight, Beta: 1,
 				A: backend.Matrix{Data: a.data, Stride: rows, Transposed: true, BatchStride: a.pair},
 				B: backend.Matrix{Data: b.data, Stride: cols, BatchStride: b.pair},
 				C: backend.Matrix{Data: result.data, Stride: cols, BatchStride: result.pair},
@@ -186,7 +173,7 @@ func (c *compiler) addTotal(t ir.Term, out view, overwrite bool) {
 			count := stacked * f.rows.Count
 			for point := range points(out) {
 				f.ops.ConvolveFilter(repeated(n.Window, count), result.part(point, 0, size),
-					in.part(point, 0, count*images.slot.size), slopes.part(point, 0, count*right.slot.size), beta(f), false)
+					in.part(point, 0, count*images.slot.size), slopes.part(point, 0, count*right.slot.size), 1, false)
 			}
 		}})
 	}
