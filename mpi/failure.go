@@ -67,9 +67,6 @@ func outOfStep(format string, args ...any) error {
 	return &failure{account: account{Message: "the ranks are out of step: " + fmt.Sprintf(format, args...), Code: 1, Shared: true}}
 }
 
-// longestMessage keeps the accounts of many ranks within one exchange.
-const longestMessage = 1 << 14
-
 func shortened(message string) string {
 	if len(message) <= longestMessage {
 		return message

@@ -188,10 +188,6 @@ func (s *shard) minBatch(ranks int) int {
 	return min(batch, max(local, s.Samples/leastBatches))
 }
 
-// leastBatches is how many batches a pass must hold for the automatic schedule to
-// sample. Full batches can take five times the passes, which outweighs the traffic saved.
-const leastBatches = 64
-
 // fingerprints holds Fingerprint(0) and Fingerprint(1) of the whole, or a shard's
 // terms of them. The fingerprint is linear in its argument, so two values give all.
 type fingerprints [2]uint64

@@ -88,9 +88,6 @@ func (o *funcObjective) Dim() int               { return o.f.Dim }
 func (o *funcObjective) Samples() int           { return o.f.Samples }
 func (o *funcObjective) Traits() Traits         { return Traits{Nonsmooth: o.f.Nonsmooth} }
 
-// batchLimit bounds the work between two looks at the context.
-const batchLimit = 256
-
 func (o *funcObjective) Evaluate(ctx context.Context, x device.Buffer, b Batch, grad device.Buffer) (float64, error) {
 	total, stride := 0.0, 1
 	if o.f.Batch != nil {

@@ -23,9 +23,6 @@ type population struct {
 	rows   []int
 }
 
-// drawLimit bounds the row numbers held at once; a stream's batches have no cap.
-const drawLimit = 1 << 18
-
 func (p *population) Unwrap() Objective      { return p.finite }
 func (p *population) Device() *device.Device { return p.finite.Device() }
 func (p *population) Dim() int               { return p.finite.Dim() }

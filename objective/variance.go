@@ -20,7 +20,7 @@ func Variance(ctx context.Context, f Objective, x device.Buffer, b Batch) (float
 	var plan device.Plan
 	var mean, term, norms device.Buffer
 	plan.Add(f.Dim(), &mean, &term)
-	plan.Add(min(b.Len(), 1<<14), &norms)
+	plan.Add(min(b.Len(), normLimit), &norms)
 	arena, err := dev.Allocate(&plan)
 	if err != nil {
 		return 0, err

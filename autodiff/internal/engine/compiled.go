@@ -38,10 +38,6 @@ type Compiled struct {
 	pin      pin
 }
 
-// stepCost is what a solver's step spends on each parameter, in the unit of
-// program.Program.RowCost: a few passes over memory.
-const stepCost = 128
-
 // Compile prepares what an inner step needs. Other programs wait for their first call.
 func Compile(dev *device.Device, model *lower.Model, source Source) (*Compiled, error) {
 	c, err := newCompiled(dev, model, source)
@@ -58,10 +54,7 @@ func Compile(dev *device.Device, model *lower.Model, source Source) (*Compiled, 
 
 	p := c.programs[gradient]
 	overhead := max(c.ops().Info().BusyFlops, stepCost*float64(c.dim)+p.FixedCost)
-	c.traits.MinBatch = int(math.Ceil(overhead / max(p.RowCost, 1)))
-	if n := source.Samples(); n != objective.Endless {
-		c.traits.MinBatch = min(c.traits.MinBatch, n)
-	}
+	c.setMinBatch(int(math.Ceil(overhead / max(p.RowCost, 1))))
 	return c, nil
 }
 

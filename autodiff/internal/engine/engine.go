@@ -46,4 +46,10 @@ func (c *common) Fingerprint(first int) uint64 { return c.source.Fingerprint(fir
 
 func (c *common) ops() backend.Backend { return backend.Of(c.dev) }
 
+func (c *common) setMinBatch(rows int) {
+	if c.traits.MinBatch = rows; c.Samples() != objective.Endless {
+		c.traits.MinBatch = min(rows, c.Samples())
+	}
+}
+
 func rowsOf(b objective.Batch) backend.Rows { return backend.Choice(b).Rows() }

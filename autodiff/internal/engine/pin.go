@@ -8,9 +8,6 @@ import (
 	"github.com/localmin/localmin/device"
 )
 
-// leastCacheBytes is what a cache may take however small the data.
-const leastCacheBytes = 48 << 20
-
 // pin is the state of objective.Pinner. The cache is filled by the first product
 // over all the data, so a search on small batches never pays for it. Its memory
 // stays for the next search.
@@ -53,10 +50,9 @@ func (c *Compiled) useCache(ctx context.Context, call program.Call) (bool, error
 }
 
 func (c *Compiled) planCache() (err error) {
-	bytes := min(max(c.source.Bytes()/4, leastCacheBytes), c.ops().Available()/2)
-	size := c.dev.DType().Size()
+	bytes := min(max(c.source.Bytes()/dataPerCache, leastCacheBytes), c.ops().Available()/freePerCache)
 	plan := ir.CachePlan{
-		Samples: c.Samples(), Budget: int(bytes) / size,
+		Samples: c.Samples(), Budget: int(bytes) / c.dev.DType().Size(),
 		Precise: c.dev.DType() == device.Float64, Entries: c.source.Entries,
 	}
 	kept, product := plan.Cache(c.model.Root, c.model.Params)

@@ -10,9 +10,6 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// blockLen is how many outputs stay on the device at a time.
-const blockLen = 1 << 20
-
 // Predict returns the root of model at x for every sample, one after another.
 func Predict(ctx context.Context, dev *device.Device, model *lower.Model, source Source, x []float64) ([]float64, error) {
 	c, err := newCompiled(dev, model, source)

@@ -18,9 +18,6 @@ import (
 // Build makes the user's graph for a batch size.
 type Build func(batch int) (lower.Graph, error)
 
-// tapeBatch is about where the tape machine's cost for each run stops dominating.
-const tapeBatch = 64
-
 // taped runs a graph on the host, whatever the device.
 type taped struct {
 	common
@@ -35,15 +32,13 @@ func NewTaped(dev *device.Device, model *lower.Model, source Source, build Build
 	dim := len(start)
 	t := &taped{
 		common: common{dev: dev, source: source, dim: dim, traits: objective.Traits{
-			Nonsmooth: model.Nonsmooth, MinBatch: tapeBatch,
-			Notes: append([]string{why + ": slowly, on the CPU and without exact Hessian products"}, model.Notes...),
+			Nonsmooth: model.Nonsmooth,
+			Notes:     append([]string{why + ": slowly, on the CPU and without exact Hessian products"}, model.Notes...),
 		}},
 		machine: tape.Machine{Build: build, Sample: source.Sample},
 		x:       make([]float64, dim), grad: make([]float64, dim), atY: make([]float64, dim),
 	}
-	if n := source.Samples(); n != objective.Endless {
-		t.traits.MinBatch = min(tapeBatch, n)
-	}
+	t.setMinBatch(tapeBatch)
 	err := errors.New("it is Float32 but the device is Float64; build it in Float64")
 	if params[0].Dtype() == gorgonia.Float64 || dev.DType() == device.Float32 {
 		err = t.machine.VerifyLoss(start, params, source.Samples())

@@ -47,8 +47,8 @@ func (t *Tables) Fingerprint(first int) (sum uint64) {
 
 // Fingerprint lets the first few samples stand for the generator and its seed.
 func (s *Stream) Fingerprint(first int) (sum uint64) {
-	const witnesses = 64
-	for i := range witnesses {
+	const hashed = 64 // checkpoints hold the result, so this cannot change
+	for i := range hashed {
 		s.Begin(backend.Rows{Start: i, Count: 1})
 		var h uint64
 		for _, row := range s.chunks {

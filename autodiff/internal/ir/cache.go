@@ -18,21 +18,6 @@ type CachePlan struct {
 	Entries func(input int) float64
 }
 
-// The costs of one element, in the operations that a dense product does in that time.
-const (
-	arithmeticCost = 8
-	functionCost   = 64
-	readCost       = 48
-	sparseRowCost  = 256
-)
-
-const (
-	// mostKept bounds the time that choosing takes on a large graph.
-	mostKept = 12
-	// Moments and a Jacobian may cost so many plain products. A ⊥ takes twenty or more.
-	dearestMoments, dearestJacobian = 4, 12
-)
-
 // Cache chooses the values that a Hessian product of loss most gains from having at
 // hand. It returns them, and the product that reads them.
 func (p CachePlan) Cache(loss *Node, params []*Node) (kept, product []*Node) {
@@ -68,7 +53,7 @@ func (p CachePlan) pays(kept, rewritten, plain []*Node, products float64) bool {
 	}
 	work := func(roots, kept []*Node) float64 { return p.work(Reachable(roots...), roots, kept) }
 	each := work(plain, nil)
-	return work(kept, nil) <= products*each && work(rewritten, kept) <= each/2
+	return work(kept, nil) <= products*each && work(rewritten, kept) <= each/leastGain
 }
 
 // choose takes, one after another, the value that saves the most for its size.
@@ -164,7 +149,7 @@ func (p CachePlan) costOnce(n *Node) float64 {
 	case Product, MeanProduct:
 		last := len(n.Shape) - 1
 		if input, _ := SparseOperand(first); input != nil {
-			return sparseRowCost + p.Entries(input.Index)*float64(functionCost+arithmeticCost*n.Shape[last])
+			return SparseRowCost + p.Entries(input.Index)*float64(SparseEntryCost+arithmeticCost*n.Shape[last])
 		}
 		if n.Op == MeanProduct {
 			return 2 * size * float64(first.Shape[last])

@@ -14,7 +14,7 @@ func elementwise(f backend.Op, args ...*Node) *Node {
 // where they are, for they may be what keeps a float32 in range.
 func Peel(n *Node) (float64, *Node) {
 	if n.Is(backend.Mul) && n.Args[0].Op == Constant {
-		if c := n.Args[0].Value; math.Abs(c) > 0x1p-30 && math.Abs(c) < 0x1p30 {
+		if c := n.Args[0].Value; math.Abs(c) > 1/largestFactor && math.Abs(c) < largestFactor {
 			return c, n.Args[1]
 		}
 	}

@@ -6,9 +6,6 @@ import "slices"
 // gradient is far shorter than the row. Given those gradients, and the mean of the
 // rows weighted by the loss's slope, a Hessian product reads no row.
 
-// leastNarrowing is how many times wider than its gradient such a row must be.
-const leastNarrowing = 4
-
 // bottleneck returns the widest such product in loss, or nil.
 func bottleneck(loss *Node, dim int) (widest *Node) {
 	width := leastNarrowing*dim - 1

@@ -7,9 +7,6 @@ import (
 	"github.com/localmin/localmin/internal/layers"
 )
 
-// widestFullMoment is the most inputs whose whole second moment is measured.
-const widestFullMoment = 1024
-
 // Layers finds the weight matrices in a loss, and returns with them the values that
 // make up their moments. oneHot says whether data has at most one entry in a row.
 func Layers(loss *Node, oneHot func(input int) bool) (found []layers.Layer, moments []*Node) {

@@ -326,9 +326,9 @@ func (l *lowering) fixed(s site) (t term, err error) {
 	if slices.Min(values[0]) == slices.Max(values[0]) && slices.Min(values[1]) == slices.Max(values[1]) {
 		for _, power := range []int{0, 1, -1} {
 			unit := small / math.Pow(float64(Batches[0]), float64(power))
-			tolerance := 0x1p-50
+			tolerance := 8 * 0x1p-53 // roundoffs, for the few operations on either side
 			if s.node[0].Dtype() == gorgonia.Float32 {
-				tolerance = 0x1p-22
+				tolerance = 4 * 0x1p-24
 			}
 			if math.Abs(unit*math.Pow(float64(Batches[1]), float64(power))-large) <= tolerance*math.Abs(large) {
 				return term{value: l.graph.Constant(unit, s.shape), axis: s.axis, power: power}, nil

@@ -66,13 +66,6 @@ type Program struct {
 	fixedLen, chunkLen, totalsLen int
 }
 
-// How much an element costs outside a dense product, where memory sets the pace.
-const (
-	elementCost     = 16
-	sparseRowCost   = 256
-	sparseEntryCost = 64
-)
-
 type compiler struct {
 	*Program
 	machine *Machine

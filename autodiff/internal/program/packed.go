@@ -107,7 +107,7 @@ func (c *compiler) crossEntropy(n *ir.Node, out view) {
 	}
 	size, cols := logits.shape.Size(), logits.shape[len(logits.shape)-1]
 
-	c.emit(phaseOf(n), 8*elementCost*float64(size), step{reads: []view{logits, targets}, writes: []view{out}, run: func(f *frame) {
+	c.emit(phaseOf(n), entropyCost*float64(size), step{reads: []view{logits, targets}, writes: []view{out}, run: func(f *frame) {
 		count, calls := 1, points(out)
 		if n.Batched {
 			count = f.rows.Count

@@ -8,19 +8,6 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-const (
-	// alignment starts each value on a cache line.
-	alignment = 16
-	// Chunks grow beyond the device's wish, up to amortisedRows, where passing over
-	// the weights again for each would cost more.
-	amortisedRows = 512
-	// A float32 total moves to float64 after shortestRun samples, or where that would
-	// take a large share of the time, after up to longestRun.
-	shortestRun, longestRun = 1 << 13, 1 << 16
-	// mostCopiedBytes bounds the memory of the lanes' totals.
-	mostCopiedBytes = 32 << 20
-)
-
 // plan sizes the chunks and gives each slot its place in scratch.
 func (c *compiler) plan() {
 	info, dtype := c.machine.ops.Info(), c.machine.dtype
@@ -30,13 +17,13 @@ func (c *compiler) plan() {
 	}
 	c.flushEvery = math.MaxInt
 	if dtype == backend.Float32 {
-		flushCost := info.BusyFlops + 4*elementCost*float64(c.totalsLen)
-		c.flushEvery = int(min(max(32*flushCost/max(c.RowCost, 1), shortestRun), longestRun))
+		flush := info.BusyFlops + flushCost*float64(c.totalsLen)
+		c.flushEvery = int(min(max(workPerFlush*flush/max(c.RowCost, 1), shortestRun), longestRun))
 	}
 
 	chunkBytes := c.planLanes(info)
 	perRow := max(c.place(alignment)/alignment, 1)
-	c.chunk = min(max(chunkBytes/dtype.Size()/perRow, min(2*c.sharedElements/perRow, amortisedRows), 1), c.flushEvery)
+	c.chunk = min(max(chunkBytes/dtype.Size()/perRow, min(scratchPerWeight*c.sharedElements/perRow, amortisedRows), 1), c.flushEvery)
 	if c.chunk > 2*alignment {
 		c.chunk -= c.chunk % alignment
 	}
@@ -62,7 +49,7 @@ func (c *compiler) planLanes(info backend.Info) (chunkBytes int) {
 	}
 	lanes, laneBytes := m.splitter.Lanes()
 	// Each lane reads all the weights and has totals of its own.
-	overhead := info.BusyFlops/32 + elementCost*float64(8*c.sharedElements+c.totalsLen)
+	overhead := wakeShare*info.BusyFlops + float64(laneWeightCost*c.sharedElements+elementCost*c.totalsLen)
 	c.leastLaneRows = int(math.Ceil(overhead / max(c.RowCost, 1)))
 	if lanes*c.leastLaneRows > m.source.Samples() || (lanes-1)*c.totalsLen*m.dtype.Size() > mostCopiedBytes {
 		return info.ChunkBytes

@@ -16,7 +16,7 @@ func sparseLeft(n *ir.Node) (input *ir.Node, squared bool) {
 }
 
 func (c *compiler) sparseCost(input *ir.Node, cols int) float64 {
-	return sparseRowCost + c.machine.source.Entries(input.Index)*float64(sparseEntryCost+elementCost*cols)
+	return ir.SparseRowCost + c.machine.source.Entries(input.Index)*float64(ir.SparseEntryCost+elementCost*cols)
 }
 
 func points(v view) int {
@@ -34,10 +34,6 @@ func (c *compiler) matrix(n *ir.Node, mayTranspose bool) (view, backend.Matrix) 
 	}
 	return c.pack(v, phaseOf(n)), backend.Matrix{Stride: n.Shape[last]}
 }
-
-// Transposing a sample's matrix of dearTranspose elements costs more than a product of
-// its own with up to thinProduct columns.
-const dearTranspose, thinProduct = 1024, 8
 
 // repetition is a loop around a product, with the strides of its three matrices.
 type repetition struct{ count, a, b, c int }

@@ -15,9 +15,6 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// largestBatch bounds the memory of one run.
-const largestBatch = 256
-
 // Machine runs any batch as a few whose sizes are powers of two, each with a graph
 // of its own. Close it when done.
 type Machine struct {

@@ -21,9 +21,9 @@ import (
 var errInteraction = errors.New("samples interact in the graph, or its loss grows with the batch: a batch does not give " +
 	"the mean of what its samples give alone; each sample's loss must depend on that sample and the parameters alone")
 
-// witnesses chooses a few samples from all over the data.
-func witnesses(samples int) backend.Rows {
-	list := make([]int, 8)
+// checkedRows chooses a few samples from all over the data.
+func checkedRows(samples int) backend.Rows {
+	list := make([]int, checkedSamples)
 	for i := range list {
 		if list[i] = i; samples > 0 {
 			list[i] = i * samples / len(list)
@@ -42,11 +42,11 @@ func roundoff(params []*gorgonia.Node) float64 {
 // VerifyLoss tests near start that samples do not interact, and that Gorgonia's
 // gradient is that of its loss.
 func (m *Machine) VerifyLoss(start []float64, params []*gorgonia.Node, samples int) error {
-	ctx, rows, rng := context.Background(), witnesses(samples), rand.New(rand.NewPCG(1, 2))
+	ctx, rows, rng := context.Background(), checkedRows(samples), rand.New(rand.NewPCG(1, 2))
 	x, grad := make([]float64, len(start)), make([]float64, len(start))
 	// The start itself may be a point, such as zero, where faults do not show.
 	loss := math.NaN()
-	for _, spread := range []float64{0.1, 0.001, 0} {
+	for _, spread := range startSpreads {
 		for i, v := range start {
 			x[i] = v + spread*(math.Abs(v)+1)*rng.NormFloat64()
 		}
@@ -71,7 +71,7 @@ func (m *Machine) VerifyLoss(start []float64, params []*gorgonia.Node, samples i
 		floats.AddScaled(mean, 1/float64(rows.Count), one)
 		size = max(size, floats.Norm(one, 2))
 	}
-	if !(floats.Distance(mean, slices.Concat([]float64{loss}, grad), 2) <= 4096*roundoff(params)*size) {
+	if !(floats.Distance(mean, slices.Concat([]float64{loss}, grad), 2) <= batchRoundoffs*roundoff(params)*size) {
 		return errInteraction
 	}
 
@@ -93,11 +93,11 @@ func (m *Machine) VerifyLoss(start []float64, params []*gorgonia.Node, samples i
 // x[lo:hi]. One step length must agree: others may cross a kink.
 func (m *Machine) slopeAgrees(x, grad []float64, lo, hi int, rows backend.Rows, roundoff float64, rng *rand.Rand) (bool, error) {
 	direction, unused := make([]float64, len(x)), make([]float64, len(x))
-	for _, stretch := range []float64{1, 0.1, 0.01} {
+	for _, factor := range stepFactors {
 		for i := lo; i < hi; i++ {
 			direction[i] = rng.NormFloat64() / math.Sqrt(float64(hi-lo))
 		}
-		step := stretch * math.Cbrt(roundoff) * (1 + floats.Norm(x[lo:hi], math.Inf(1)))
+		step := factor * math.Cbrt(roundoff) * (1 + floats.Norm(x[lo:hi], math.Inf(1)))
 		var losses [2]float64
 		for i, h := range []float64{step, -step} {
 			var err error
@@ -106,8 +106,8 @@ func (m *Machine) slopeAgrees(x, grad []float64, lo, hi int, rows backend.Rows, 
 			}
 		}
 		typical := floats.Norm(grad[lo:hi], 2) / math.Sqrt(float64(hi-lo))
-		noise := 16 * roundoff * math.Abs(losses[0]) / step
-		if math.Abs((losses[0]-losses[1])/(2*step)-floats.Dot(grad, direction)) <= 10*math.Cbrt(roundoff)*typical+noise {
+		noise := lossRoundoffs * roundoff * math.Abs(losses[0]) / step
+		if math.Abs((losses[0]-losses[1])/(2*step)-floats.Dot(grad, direction)) <= truncationSlack*math.Cbrt(roundoff)*typical+noise {
 			return true, nil
 		}
 	}
@@ -116,13 +116,13 @@ func (m *Machine) slopeAgrees(x, grad []float64, lo, hi int, rows backend.Rows, 
 
 // VerifyOutput tests at x that a sample's output does not depend on its batch.
 func (m *Machine) VerifyOutput(x []float64, params []*gorgonia.Node, samples int) error {
-	rows := witnesses(samples)
+	rows := checkedRows(samples)
 	together, err := m.Predict(context.Background(), x, rows)
 	if err != nil {
 		return err
 	}
 	alone, err := m.Predict(context.Background(), x, rows.Slice(0, 1))
-	if err == nil && floats.Distance(alone, together[:len(alone)], 2) > 4096*roundoff(params)*floats.Norm(alone, 2) {
+	if err == nil && floats.Distance(alone, together[:len(alone)], 2) > batchRoundoffs*roundoff(params)*floats.Norm(alone, 2) {
 		return errInteraction
 	}
 	return err
