@@ -11,9 +11,6 @@ import (
 	"github.com/localmin/localmin/sparse"
 )
 
-// denseClasses is the most classes whose one-hot targets are stored densely.
-const denseClasses = 256
-
 // Objective returns the model's loss on data, as a function of a vector laid out
 // as m.Params is. The data must not change until the objective is closed.
 func (m *Model) Objective(dev *device.Device, data *dataset.Set) (*autodiff.Objective, error) {
@@ -41,7 +38,7 @@ func (m *Model) Objective(dev *device.Device, data *dataset.Set) (*autodiff.Obje
 		}
 	}
 	if m.Spec.Kind != Autoencoder {
-		targets, err := m.targets(data.Targets, dev.DType())
+		targets, err := m.targets(data.Targets, data.Rows(), dev.DType())
 		if err != nil {
 			return nil, err
 		}
@@ -71,10 +68,12 @@ func (m *Model) features(data *dataset.Set) ([]any, error) {
 	return []any{data.Dense}, nil
 }
 
-func (m *Model) targets(t *dataset.Targets, dtype device.DType) (any, error) {
+func (m *Model) targets(t *dataset.Targets, rows int, dtype device.DType) (any, error) {
 	switch {
 	case t == nil:
 		return nil, m.errNoTargets()
+	case max(len(t.Values), len(t.Class)) != rows:
+		return nil, invalid("there are %d targets for %d samples", max(len(t.Values), len(t.Class)), rows)
 	case m.Spec.Loss == CrossEntropy:
 		return m.classTargets(t, dtype)
 	case t.Values == nil:

@@ -1,6 +1,7 @@
 package models_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/dataset"
 	"github.com/localmin/localmin/device"
@@ -214,5 +216,25 @@ func TestRandomStartHasVarianceOneOverFanInAndZeroBiases(t *testing.T) {
 	}
 	if !slices.Equal(m.Params, m.RandomStart(1)) || slices.Equal(m.Params, m.RandomStart(2)) {
 		t.Error("the start does not follow the seed")
+	}
+}
+
+func TestTooFewTargetsAreInvalid(t *testing.T) {
+	data, err := models.FromDense(tensor.New(tensor.WithShape(3, 2), tensor.WithBacking([]float64{1, 2, 3, 4, 5, 6})), []float64{0.5, 1.5, 2.5})
+	if err != nil {
+		t.Fatal(err)
+	}
+	m, err := models.New(models.Spec{Kind: models.Linear}, data)
+	if err != nil {
+		t.Fatal(err)
+	}
+	dev, err := device.Open("cpu", device.Float64)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer dev.Close()
+	data.Targets = &dataset.Targets{Values: data.Targets.Values[:2]}
+	if _, err := m.Objective(dev, data); !errors.Is(err, models.ErrInvalid) {
+		t.Errorf("got error %v; want ErrInvalid", err)
 	}
 }

@@ -35,9 +35,8 @@ type fold int
 
 // foldFor returns 0 for small matrices, and where a copy would add too much memory.
 func foldFor(rows *tensor.Dense) fold {
-	const leastSide, mostBytes = 8, 256 << 20
 	side, _ := squareRoot(rows.Shape()[1])
-	if side < leastSide || rows.MemSize() > mostBytes {
+	if side < leastFoldedSide || rows.MemSize() > mostFoldedBytes {
 		return 0
 	}
 	return fold(side)
