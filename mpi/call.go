@@ -73,11 +73,11 @@ func (c call) on(ctx context.Context, f *meter.Meter) (meanLoss float64, err err
 	case product:
 		return 0, f.HessianProduct(ctx, c.x, c.y, c.batch, c.out)
 	case sampleGradients:
-		return 0, f.Inner().(objective.PerSample).SampleGradients(ctx, c.x, c.batch, c.out)
+		return 0, f.Objective.(objective.PerSample).SampleGradients(ctx, c.x, c.batch, c.out)
 	case sampleNorms:
-		return 0, f.Inner().(objective.PerSample).SampleNorms(ctx, c.x, c.batch, c.out)
+		return 0, f.Objective.(objective.PerSample).SampleNorms(ctx, c.x, c.batch, c.out)
 	case moments:
-		layered, _ := layers.Of(f.Inner())
+		layered, _ := layers.Of(f.Objective)
 		return 0, layered.Moments(ctx, c.x, c.batch, c.out)
 	}
 	return f.Evaluate(ctx, c.x, c.batch, c.out)

@@ -33,7 +33,7 @@ const (
 // That takes a wide, sparse input. A dense layer's long rows come from a few large
 // eigenvalues instead, which plain Lanczos removes in fewer steps.
 func unevenRows(ctx context.Context, h *curvature.Hessian, q oracle.Query, v device.Buffer) ([]float64, error) {
-	layered, ok := layers.Of(h.F.Inner())
+	layered, ok := layers.Of(h.F.Objective)
 	sparse := ok && slices.ContainsFunc(layered.Layers(), func(l layers.Layer) bool { return l.Diagonal })
 	if !sparse || !h.Exact || q.Thorough {
 		return nil, nil

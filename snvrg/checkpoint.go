@@ -25,7 +25,6 @@ const probeSamples, probeRoundings = 64, 1e3
 // checkpointer saves the state at the start of a round, the only moment when it is whole.
 type checkpointer struct {
 	Checkpoint
-	dev   *device.Device
 	state *checkpoint.State
 
 	settings  map[string]string
@@ -128,10 +127,10 @@ func (c *checkpointer) probe(ctx context.Context, f objective.Objective, x0 devi
 // restore continues from the file, if it agrees with the probe.
 func (c *checkpointer) restore() error {
 	now := c.probeLoss
-	if then, ok := c.file.Values("probeLoss"); ok && len(then) == 1 && !(math.Abs(then[0]-now) <= probeRoundings*c.dev.Roundoff()*math.Abs(now)) {
+	if then, ok := c.file.Values("probeLoss"); ok && len(then) == 1 && !(math.Abs(then[0]-now) <= probeRoundings*c.state.Dev.Roundoff()*math.Abs(now)) {
 		return c.cannotResume(fmt.Errorf("it was written for other data or another objective (the first samples' loss at the start was %v and is now %v)", then[0], now))
 	}
-	if err := c.state.Restore(c.dev, c.file); err != nil {
+	if err := c.state.Restore(c.file); err != nil {
 		return c.cannotResume(err)
 	}
 	c.file, c.saved = nil, time.Now()
@@ -143,7 +142,7 @@ func (c *checkpointer) keep() error {
 	if !c.writes() {
 		return nil
 	}
-	c.state.Snapshot(c.dev)
+	c.state.Snapshot()
 	c.unsaved = true
 	if time.Since(c.saved) < c.Every {
 		return nil
@@ -156,7 +155,7 @@ func (c *checkpointer) save() error {
 	if !c.unsaved {
 		return nil
 	}
-	err := c.state.Save(c.dev, c.Path, c.settings)
+	err := c.state.Save(c.Path, c.settings)
 	c.saved, c.unsaved = time.Now(), false
 	if err != nil {
 		return fmt.Errorf("checkpoint: %w", err)

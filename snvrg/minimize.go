@@ -68,7 +68,7 @@ func (s *solver) solve(ctx context.Context) (outcome, error) {
 }
 
 func (s *solver) resume(ctx context.Context) error {
-	if err := s.checkpoint.probe(ctx, s.rounds.meter.Inner(), s.run.At.X); err != nil {
+	if err := s.checkpoint.probe(ctx, s.rounds.meter.Objective, s.run.At.X); err != nil {
 		return err
 	}
 	if err := s.checkpoint.restore(); err != nil {
@@ -92,7 +92,7 @@ func (s *solver) start(ctx context.Context) error {
 	}
 	s.measured, run.FirstLoss, s.gradient.dropLoss = true, run.At.Loss, run.At.Loss
 	best.take()
-	if err := s.checkpoint.probe(ctx, s.rounds.meter.Inner(), run.At.X); err != nil {
+	if err := s.checkpoint.probe(ctx, s.rounds.meter.Objective, run.At.X); err != nil {
 		return err
 	}
 	if err := s.gradient.certifier.CheckRepeatable(ctx, run.At.X); err != nil {

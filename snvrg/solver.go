@@ -89,7 +89,7 @@ func (s *solver) open(f objective.Objective, x0 []float64) error {
 // connect makes the parts, and returns the State that they will be listed in.
 func (s *solver) connect(m *meter.Meter) *checkpoint.State {
 	opts, run := &s.opts, &s.run
-	state, sampler := &checkpoint.State{Plan: new(device.Plan)}, sampling.New(m, opts.Seed)
+	state, sampler := &checkpoint.State{Plan: new(device.Plan), Dev: m.Device()}, sampling.New(m, opts.Seed)
 	judge := certifier.New(m, certifier.Config{
 		Eps: opts.Eps, EpsH: opts.EpsH, Floor: leastTolerance, BuiltIn: opts.Oracle, Outside: opts.Finder,
 		Sampled: opts.Oracle == neon2.Online, GradientsOnly: opts.GradientsOnly,
@@ -102,7 +102,7 @@ func (s *solver) connect(m *meter.Meter) *checkpoint.State {
 	run.Loops, run.Batches = opts.byHand()
 
 	s.watch = stallWatch{run: run}
-	s.checkpoint = checkpointer{Checkpoint: opts.Checkpoint, dev: run.Dev, state: state}
+	s.checkpoint = checkpointer{Checkpoint: opts.Checkpoint, state: state}
 	s.gradient = gradientTest{run: run, certifier: judge, watch: &s.watch, leastEps: s.stream.practicalEps, defaultEps: opts.Eps == 0}
 	s.stream = stream{run: run, test: &s.gradient, failureProb: opts.FailureProb}
 	s.rounds = rounds{

@@ -21,6 +21,8 @@ var ErrTime = errors.New("the time budget is spent")
 
 // Meter is an Objective and a Differencer.
 type Meter struct {
+	// Objective is the wrapped one. Work done on it directly needs a Charge.
+	objective.Objective
 	// Work counts per-sample gradients: two for each sample of a difference, and
 	// one for a loss or an exact Hessian product.
 	Work float64
@@ -32,7 +34,6 @@ type Meter struct {
 	// Ops are the operations of the objective's device.
 	Ops backend.Backend
 
-	inner       objective.Objective
 	traits      objective.Traits
 	differencer objective.Differencer
 	curved      objective.Curved
@@ -55,7 +56,7 @@ func New(f objective.Objective) (m *Meter, release func(), err error) {
 	case f.Samples() < 1 && f.Samples() != objective.Endless:
 		return nil, nil, fmt.Errorf("the objective's Samples is %d; it needs at least one", f.Samples())
 	}
-	m = &Meter{inner: f, traits: objective.TraitsOf(f), Ops: backend.Of(f.Device())}
+	m = &Meter{Objective: f, traits: objective.TraitsOf(f), Ops: backend.Of(f.Device())}
 	if curved, ok := objective.As[objective.Curved](f); ok {
 		m.curved = curved
 	}
@@ -66,18 +67,6 @@ func New(f objective.Objective) (m *Meter, release func(), err error) {
 	}
 	return m, func() { f.Device().Free(m.scratch) }, nil
 }
-
-// Inner returns the wrapped objective. Work done on it directly needs a Charge.
-func (m *Meter) Inner() objective.Objective { return m.inner }
-
-// Device returns the objective's device.
-func (m *Meter) Device() *device.Device { return m.inner.Device() }
-
-// Dim returns the number of parameters.
-func (m *Meter) Dim() int { return m.inner.Dim() }
-
-// Samples returns the number of samples, or objective.Endless.
-func (m *Meter) Samples() int { return m.inner.Samples() }
 
 // Traits returns the objective's traits.
 func (m *Meter) Traits() objective.Traits { return m.traits }
@@ -118,7 +107,7 @@ func (m *Meter) Evaluate(ctx context.Context, x device.Buffer, b objective.Batch
 	if err := m.Charge(ctx, b.Len()); err != nil {
 		return 0, err
 	}
-	return m.inner.Evaluate(ctx, x, b, grad)
+	return m.Objective.Evaluate(ctx, x, b, grad)
 }
 
 // Gradient writes the mean gradient.
@@ -141,10 +130,10 @@ func (m *Meter) Difference(ctx context.Context, x, y device.Buffer, b objective.
 	if m.differencer != nil {
 		return m.differencer.Difference(ctx, x, y, b, out)
 	}
-	if _, err := m.inner.Evaluate(ctx, x, b, out); err != nil {
+	if _, err := m.Objective.Evaluate(ctx, x, b, out); err != nil {
 		return err
 	}
-	if _, err := m.inner.Evaluate(ctx, y, b, m.scratch); err != nil {
+	if _, err := m.Objective.Evaluate(ctx, y, b, m.scratch); err != nil {
 		return err
 	}
 	m.Device().Axpy(out, -1, m.scratch)
@@ -156,7 +145,7 @@ func (m *Meter) Variance(ctx context.Context, x device.Buffer, b objective.Batch
 	if err := m.Charge(ctx, 2*b.Len()); err != nil {
 		return 0, err
 	}
-	return objective.Variance(ctx, m.inner, x, b)
+	return objective.Variance(ctx, m.Objective, x, b)
 }
 
 // HessianProduct writes the mean of ∇²fᵢ(x)·v. It needs Exact.
@@ -169,7 +158,7 @@ func (m *Meter) HessianProduct(ctx context.Context, x, v device.Buffer, b object
 
 // Pin holds x for Hessian products, if the objective gains by it, until unpin.
 func (m *Meter) Pin(x device.Buffer) (unpin func()) {
-	pinner, ok := objective.As[objective.Pinner](m.inner)
+	pinner, ok := objective.As[objective.Pinner](m.Objective)
 	if !ok {
 		return func() {}
 	}

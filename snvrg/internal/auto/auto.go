@@ -46,7 +46,7 @@ func New(run *method.Run, f *meter.Meter, sampler *sampling.Sampler, gradientsOn
 	onlyEpochs := run.Loops != nil || run.Batches != nil || run.Online()
 	a.sampled = onlyEpochs || worthSampling(f, a.precond.Network())
 	if a.sampled || f.Samples() >= leastSteps*leastBatch(f) {
-		a.epochs = newEpochs(run, f, sampler, a.precond, exact, !onlyEpochs)
+		a.epochs = newEpochs(run, f, a.precond, exact, !onlyEpochs)
 	}
 	if !onlyEpochs {
 		a.fullBatch = &fullBatch{run: run, precond: a.precond, secants: newSecants(run)}

@@ -7,7 +7,6 @@ import (
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/meter"
-	"github.com/localmin/localmin/internal/sampling"
 	"github.com/localmin/localmin/method"
 	"github.com/localmin/localmin/snvrg/internal/epoch"
 	"github.com/localmin/localmin/snvrg/internal/precond"
@@ -31,12 +30,12 @@ type epochs struct {
 	rejections            int  // in a row
 }
 
-func newEpochs(run *method.Run, f *meter.Meter, sampler *sampling.Sampler, p *precond.Preconditioner, exact, warmUp bool) *epochs {
+func newEpochs(run *method.Run, f *meter.Meter, p *precond.Preconditioner, exact, warmUp bool) *epochs {
 	e := &epochs{run: run, f: f, exact: exact, precond: p, stepFactor: firstStepFactor, stale: true}
 	if !warmUp {
 		e.warmedUp = len(warmUps)
 	}
-	e.epoch = epoch.New(f, sampler, Complete(run, defaultDepth, epochShare), run.Plan)
+	e.epoch = epoch.New(f, run.Sampler, Complete(run, defaultDepth, epochShare), run.Plan)
 	run.Plan.Add(f.Dim(), &e.velocity)
 	run.State.Float("epochs.boldness", &e.stepFactor)
 	run.State.Float("epochs.sharpness", &e.sharpness)

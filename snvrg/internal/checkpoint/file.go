@@ -23,29 +23,27 @@ const (
 
 type header struct {
 	Settings map[string]string `json:"settings"`
-	Entries  []entry           `json:"entries"`
+	Entries  []*entry          `json:"entries"`
 }
 
-type entry struct {
-	Name   string `json:"name"`
-	Length int    `json:"length"`
-	values func() ([]float64, error)
-}
-
-func write(path string, h header) error {
+// Save writes the last Snapshot to path.
+func (s *State) Save(path string, settings map[string]string) error {
 	return atomicfile.Write(path, func(file io.Writer) error {
 		sum := sha256.New()
 		w := io.MultiWriter(file, sum)
 		if _, err := fmt.Fprintf(w, "%s%d\n", magic, version); err != nil {
 			return err
 		}
-		if err := json.NewEncoder(w).Encode(h); err != nil {
+		if err := json.NewEncoder(w).Encode(header{settings, s.entries}); err != nil {
 			return err
 		}
-		for _, e := range h.Entries {
-			values, err := e.values()
-			if err != nil {
-				return err
+		for _, e := range s.entries {
+			values := e.numbers
+			if e.live != nil {
+				values = make([]float64, e.Length)
+				if err := s.Dev.Read(values, e.snapshot); err != nil {
+					return err
+				}
 			}
 			if err := binary.Write(w, binary.LittleEndian, values); err != nil {
 				return err
@@ -94,7 +92,7 @@ func Read(path string) (*File, error) {
 	}
 	file := &File{Settings: h.Settings, arrays: map[string][]byte{}}
 	for _, e := range h.Entries {
-		if e.Length < 0 || e.Length > len(data)/8 {
+		if e == nil || e.Length < 0 || e.Length > len(data)/8 {
 			return nil, errDamaged
 		}
 		file.arrays[e.Name], data = data[:8*e.Length], data[8*e.Length:]

@@ -12,34 +12,34 @@ import (
 // of the file format. An entry that a file lacks keeps its starting value, so
 // adding one needs no new version.
 type State struct {
-	// Plan takes the vectors.
+	// Plan takes the vectors, which are on Dev.
 	Plan *device.Plan
+	Dev  *device.Device
 
-	numbers []numbers
-	vectors []*vector
+	entries []*entry
 }
 
-type numbers struct {
-	name     string
+// entry is some numbers on the host, or a vector on the device. A file's header lists
+// its exported fields.
+type entry struct {
+	Name   string `json:"name"`
+	Length int    `json:"length"`
+
 	get      func() []float64
-	set      func([]float64)
-	length   int // negative when it varies
-	snapshot []float64
-}
-
-type vector struct {
-	name     string
-	length   int
+	set      func([]float64) error
+	numbers  []float64 // the snapshot, unless live is set
 	live     *device.Buffer
 	snapshot device.Buffer
 }
 
 func (s *State) scalar(name string, get func() float64, set func(float64)) {
-	s.numbers = append(s.numbers, numbers{
-		name: name, length: 1,
-		get: func() []float64 { return []float64{get()} },
-		set: func(v []float64) { set(v[0]) },
-	})
+	s.entries = append(s.entries, &entry{Name: name, get: func() []float64 { return []float64{get()} }, set: func(v []float64) error {
+		if len(v) != 1 {
+			return fmt.Errorf("it has %d values, not 1", len(v))
+		}
+		set(v[0])
+		return nil
+	}})
 }
 
 // Float keeps *p.
@@ -64,87 +64,56 @@ func (s *State) Bool(name string, p *bool) {
 
 // Floats keeps *p, whose length may vary.
 func (s *State) Floats(name string, p *[]float64) {
-	s.numbers = append(s.numbers, numbers{
-		name: name, length: -1,
-		get: func() []float64 { return slices.Clone(*p) },
-		set: func(v []float64) { *p = v },
-	})
+	s.entries = append(s.entries, &entry{Name: name, get: func() []float64 { return slices.Clone(*p) }, set: func(v []float64) error {
+		*p = v
+		return nil
+	}})
 }
 
 // Vector adds a vector to the Plan and keeps it.
 func (s *State) Vector(name string, length int, p *device.Buffer) {
 	s.Plan.Add(length, p)
-	s.vectors = append(s.vectors, &vector{name: name, length: length, live: p})
+	s.entries = append(s.entries, &entry{Name: name, Length: length, live: p, set: func(v []float64) error { return s.Dev.Write(*p, v) }})
 }
 
 // Check refuses two entries of one name, which a file could not tell apart.
 func (s *State) Check() error {
-	var names []string
-	for _, n := range s.numbers {
-		names = append(names, n.name)
-	}
-	for _, v := range s.vectors {
-		names = append(names, v.name)
-	}
-	for i, name := range names {
-		if slices.Contains(names[:i], name) {
-			return fmt.Errorf("the run's State already has an entry %q; choose another name", name)
+	seen := map[string]bool{}
+	for _, e := range s.entries {
+		if seen[e.Name] {
+			return fmt.Errorf("the run's State already has an entry %q; choose another name", e.Name)
 		}
+		seen[e.Name] = true
 	}
 	return nil
 }
 
 // PlanSnapshots adds the memory that Snapshot needs to the Plan.
 func (s *State) PlanSnapshots() {
-	for _, v := range s.vectors {
-		s.Plan.Add(v.length, &v.snapshot)
+	for _, e := range s.entries {
+		s.Plan.Add(e.Length, &e.snapshot)
 	}
 }
 
 // Snapshot sets the state aside, so that it can be saved after an interruption
 // has caught the next round halfway.
-func (s *State) Snapshot(dev *device.Device) {
-	for i := range s.numbers {
-		s.numbers[i].snapshot = s.numbers[i].get()
+func (s *State) Snapshot() {
+	for _, e := range s.entries {
+		if e.live != nil {
+			s.Dev.Copy(e.snapshot, *e.live)
+		} else {
+			e.numbers = e.get()
+			e.Length = len(e.numbers)
+		}
 	}
-	for _, v := range s.vectors {
-		dev.Copy(v.snapshot, *v.live)
-	}
-}
-
-// Save writes the last Snapshot to path.
-func (s *State) Save(dev *device.Device, path string, settings map[string]string) error {
-	var entries []entry
-	for _, n := range s.numbers {
-		entries = append(entries, entry{Name: n.name, Length: len(n.snapshot), values: func() ([]float64, error) {
-			return n.snapshot, nil
-		}})
-	}
-	for _, v := range s.vectors {
-		entries = append(entries, entry{Name: v.name, Length: v.length, values: func() ([]float64, error) {
-			values := make([]float64, v.length)
-			return values, dev.Read(values, v.snapshot)
-		}})
-	}
-	return write(path, header{Settings: settings, Entries: entries})
 }
 
 // Restore sets the state from a file.
-func (s *State) Restore(dev *device.Device, file *File) error {
-	for _, n := range s.numbers {
-		values, ok := file.Values(n.name)
-		if !ok {
-			continue
-		}
-		if n.length >= 0 && len(values) != n.length {
-			return fmt.Errorf("its %q has %d values, not %d", n.name, len(values), n.length)
-		}
-		n.set(values)
-	}
-	for _, v := range s.vectors {
-		if values, ok := file.Values(v.name); ok {
-			if err := dev.Write(*v.live, values); err != nil {
-				return fmt.Errorf("its %q does not fit: %w", v.name, err)
+func (s *State) Restore(file *File) error {
+	for _, e := range s.entries {
+		if values, ok := file.Values(e.Name); ok {
+			if err := e.set(values); err != nil {
+				return fmt.Errorf("its %q does not fit: %w", e.Name, err)
 			}
 		}
 	}

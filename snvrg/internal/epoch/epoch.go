@@ -8,15 +8,9 @@ import (
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/method"
-	"github.com/localmin/localmin/objective"
 )
 
-// Sampler draws an epoch's batches; see sampling.Sampler.
-type Sampler interface {
-	Draw(size int) objective.Batch
-}
-
-// preparer is a Sampler that can draw ahead, so that a step waits for no upload.
+// preparer is a method.Sampler that can draw ahead, so that a step waits for no upload.
 type preparer interface {
 	Prepare(count int, size func(i int) int) int
 }
@@ -48,14 +42,14 @@ type Epoch struct {
 
 	f         method.Objective
 	dev       *device.Device
-	sampler   Sampler
+	sampler   method.Sampler
 	points    []device.Buffer // x⁽ᴷ⁾ moves at every step, so it is the iterate itself
 	gradients []device.Buffer
 	base      device.Buffer
 }
 
 // New adds an epoch's vectors to plan, which must be allocated before Run.
-func New(f method.Objective, sampler Sampler, schedule Schedule, plan *device.Plan) *Epoch {
+func New(f method.Objective, sampler method.Sampler, schedule Schedule, plan *device.Plan) *Epoch {
 	levels := schedule.Depth() + 1
 	e := &Epoch{
 		Schedule: schedule, f: f, dev: f.Device(), sampler: sampler,

@@ -62,7 +62,7 @@ func (b *block) at(i, j int) int {
 // and its exact products may be used. Call Build before the first use.
 func New(f *meter.Meter, exact bool, plan *device.Plan, state method.State) *Preconditioner {
 	p := &Preconditioner{f: f, dev: f.Device()}
-	layered, ok := layers.Of(f.Inner())
+	layered, ok := layers.Of(f.Objective)
 	if !exact || !ok || len(layered.Layers()) == 0 {
 		return p
 	}
