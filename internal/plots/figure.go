@@ -19,6 +19,7 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/localmin/localmin/internal/atomicfile"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // These stay apart for readers with any common colour blindness.
@@ -79,18 +80,15 @@ func Save(path, title string, panels ...*plot.Plot) error {
 	page.SetColor(color.White)
 	page.Fill(page.Path())
 
-	column := make([][]*plot.Plot, len(panels))
-	for i, p := range panels {
-		column[i] = []*plot.Plot{p}
-	}
 	tiles := draw.Tiles{
 		Rows: len(panels), Cols: 1,
 		PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: 2 * margin, PadY: margin,
 	}
 	// gonum makes room for an axis's label at the mean of its ends, which on a
 	// logarithmic axis is off the panel. So it lays out blanks, and we write the labels.
-	labels := make([][2]string, len(panels))
+	column, labels := make([][]*plot.Plot, len(panels)), make([][2]string, len(panels))
 	for i, p := range panels {
+		column[i] = []*plot.Plot{p}
 		labels[i] = [2]string{blank(&p.X.Label.Text), blank(&p.Y.Label.Text)}
 	}
 	for i, row := range plot.Align(column, tiles, page) {
@@ -129,6 +127,48 @@ func Printable(text string) string {
 		}
 		return ' '
 	}, text)
+}
+
+// Curve is a line through points. With a Name it enters the legend.
+type Curve struct {
+	Name string
+	X, Y []float64
+}
+
+// Add appends a point, unless y is not finite.
+func (c *Curve) Add(x, y float64) {
+	if numeric.Finite(y) {
+		c.X, c.Y = append(c.X, x), append(c.Y, y)
+	}
+}
+
+// Pen is the look of a Curve. One of at most MostDots points has a dot at each.
+type Pen struct {
+	Color     color.Color
+	Dashes    []vg.Length
+	DotRadius vg.Length
+	MostDots  int
+}
+
+// Draw adds the curve to p, if it has points.
+func (c *Curve) Draw(p *plot.Plot, pen Pen) error {
+	xys := make(plotter.XYs, len(c.X))
+	for i := range xys {
+		xys[i] = plotter.XY{X: c.X[i], Y: c.Y[i]}
+	}
+	line, dots, err := plotter.NewLinePoints(xys)
+	if err != nil || len(xys) == 0 {
+		return err
+	}
+	line.Color, line.Width, line.Dashes = pen.Color, 1.5, pen.Dashes
+	dots.GlyphStyle = draw.GlyphStyle{Color: pen.Color, Radius: pen.DotRadius, Shape: draw.CircleGlyph{}}
+	if p.Add(line); len(xys) <= pen.MostDots {
+		p.Add(dots)
+	}
+	if c.Name != "" {
+		p.Legend.Add(Printable(c.Name), line)
+	}
+	return nil
 }
 
 // rule is a dashed line across a whole panel.

@@ -1,11 +1,10 @@
 package plots
 
 import (
+	"cmp"
 	"slices"
 
 	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/localmin/localmin/internal/numeric"
 )
@@ -21,33 +20,22 @@ type Moment struct {
 // escapes marked.
 func Trace(path, title string, run []Moment, eps float64) error {
 	loss, gradient := NewPanel("", "loss"), NewPanel("passes over the data", "gradient norm")
-	var losses, norms plotter.XYs
-	var escapes []float64
+	var losses, norms Curve
 	last := 0.0
 	for _, m := range run {
 		last = max(last, m.Passes)
-		if numeric.Finite(m.Loss) {
-			losses = append(losses, plotter.XY{X: m.Passes, Y: m.Loss})
-		}
-		if numeric.Finite(m.GradNorm) {
-			norms = append(norms, plotter.XY{X: m.Passes, Y: m.GradNorm})
-		}
+		losses.Add(m.Passes, m.Loss)
+		norms.Add(m.Passes, m.GradNorm)
 		if m.Escape {
-			escapes = append(escapes, m.Passes)
+			escape := rule{at: m.Passes, vertical: true, color: Orange}
+			loss.Add(escape)
+			gradient.Add(escape)
 		}
 	}
-	for _, p := range []*plot.Plot{loss, gradient} {
-		for _, at := range escapes {
-			p.Add(rule{at: at, vertical: true, color: Orange})
-		}
-	}
-	if len(escapes) > 0 {
+	if slices.ContainsFunc(run, func(m Moment) bool { return m.Escape }) {
 		loss.Legend.Add("escape from a saddle", rule{color: Orange})
 	}
-	if err := drawLoss(loss, losses); err != nil {
-		return err
-	}
-	if err := drawGradient(gradient, norms, eps); err != nil {
+	if err := cmp.Or(drawLoss(loss, losses), drawGradient(gradient, norms, eps)); err != nil {
 		return err
 	}
 	for _, p := range []*plot.Plot{loss, gradient} {
@@ -57,21 +45,20 @@ func Trace(path, title string, run []Moment, eps float64) error {
 	return Save(path, title, loss, gradient)
 }
 
-func drawLoss(p *plot.Plot, curve plotter.XYs) error {
-	if err := addCurve(p, curve); err != nil {
-		return err
-	}
-	values := heights(curve)
-	if len(values) > 0 && slices.Min(values) > 0 && slices.Max(values) > 10*slices.Min(values) {
-		SpanLog(&p.Y, values)
+var tracePen = Pen{Color: Blue, DotRadius: 1.8, MostDots: 100}
+
+func drawLoss(p *plot.Plot, curve Curve) error {
+	err := curve.Draw(p, tracePen)
+	if y := curve.Y; len(y) > 0 && slices.Min(y) > 0 && slices.Max(y) > 10*slices.Min(y) {
+		SpanLog(&p.Y, y)
 	} else {
-		SpanLinear(&p.Y, values)
+		SpanLinear(&p.Y, y)
 	}
-	return nil
+	return err
 }
 
-func drawGradient(p *plot.Plot, curve plotter.XYs, eps float64) error {
-	values := heights(curve)
+func drawGradient(p *plot.Plot, curve Curve, eps float64) error {
+	values := slices.Clone(curve.Y)
 	if eps > 0 && numeric.Finite(eps) {
 		values = append(values, eps)
 		tolerance := rule{at: eps, color: Green}
@@ -82,35 +69,10 @@ func drawGradient(p *plot.Plot, curve plotter.XYs, eps float64) error {
 	var span plot.Axis
 	SpanLog(&span, values)
 	// The gradient at an exact saddle is zero, which the foot of the axis stands for.
-	for i := range curve {
-		curve[i].Y = max(curve[i].Y, span.Min)
+	for i, y := range curve.Y {
+		curve.Y[i] = max(y, span.Min)
 	}
-	err := addCurve(p, curve)
+	err := curve.Draw(p, tracePen)
 	SpanLog(&p.Y, values)
 	return err
-}
-
-func addCurve(p *plot.Plot, curve plotter.XYs) error {
-	if len(curve) == 0 {
-		return nil
-	}
-	line, points, err := plotter.NewLinePoints(curve)
-	if err != nil {
-		return err
-	}
-	line.Color, line.Width = Blue, 1.5
-	p.Add(line)
-	if len(curve) <= 100 {
-		points.GlyphStyle = draw.GlyphStyle{Color: Blue, Radius: 1.8, Shape: draw.CircleGlyph{}}
-		p.Add(points)
-	}
-	return nil
-}
-
-func heights(curve plotter.XYs) []float64 {
-	values := make([]float64, len(curve))
-	for i, point := range curve {
-		values[i] = point.Y
-	}
-	return values
 }

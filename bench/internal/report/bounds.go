@@ -2,6 +2,8 @@ package report
 
 import (
 	"math"
+
+	"github.com/localmin/localmin/internal/plots"
 )
 
 // term is n^n · ε^−eps · ε_H^−epsH.
@@ -39,10 +41,10 @@ func paperFigures() [][]chartPanel {
 	panel := func(axis string, lo, hi float64, power func(bound, float64) float64, bounds []bound) chartPanel {
 		p := chartPanel{X: axis, Y: "c, for a bound of ε^−c gradients"}
 		for _, f := range bounds {
-			curve := chartCurve{Name: f.name}
+			curve := plots.Curve{Name: f.name}
 			for i := range 241 {
 				at := lo + (hi-lo)*float64(i)/240
-				curve.X, curve.Y = append(curve.X, at), append(curve.Y, power(f, at))
+				curve.Add(at, power(f, at))
 			}
 			p.Curves = append(p.Curves, curve)
 		}

@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -14,18 +13,12 @@ import (
 	"github.com/localmin/localmin/internal/plots"
 )
 
-// chartCurve is a named line through finite points. One without points keeps its
-// colour from the others, so that the panels of a figure agree.
-type chartCurve struct {
-	Name string
-	X, Y []float64
-}
-
-// chartPanel is a pair of labelled axes. Log makes both logarithmic.
+// chartPanel is a pair of labelled axes. Log makes both logarithmic. A curve without
+// points keeps its colour from the others, so that the panels of a figure agree.
 type chartPanel struct {
 	X, Y   string
 	Log    bool
-	Curves []chartCurve
+	Curves []plots.Curve
 }
 
 var palette = []color.Color{
@@ -44,7 +37,8 @@ func drawLines(path, title string, panels []chartPanel) error {
 		p := plots.NewPanel(panel.X, panel.Y)
 		var xs, ys []float64
 		for i, curve := range panel.Curves {
-			if err := addNamedCurve(p, curve, i); err != nil {
+			pen := plots.Pen{Color: palette[i%len(palette)], Dashes: plotutil.Dashes(i), DotRadius: 2, MostDots: 20}
+			if err := curve.Draw(p, pen); err != nil {
 				return err
 			}
 			xs, ys = append(xs, curve.X...), append(ys, curve.Y...)
@@ -63,27 +57,6 @@ func drawLines(path, title string, panels []chartPanel) error {
 		drawn = append(drawn, p)
 	}
 	return plots.Save(path, title, drawn...)
-}
-
-func addNamedCurve(p *plot.Plot, curve chartCurve, style int) error {
-	if len(curve.X) == 0 {
-		return nil
-	}
-	xys := make(plotter.XYs, len(curve.X))
-	for i := range xys {
-		xys[i] = plotter.XY{X: curve.X[i], Y: curve.Y[i]}
-	}
-	line, points, err := plotter.NewLinePoints(xys)
-	if err != nil {
-		return err
-	}
-	line.Color, line.Width, line.Dashes = palette[style%len(palette)], 1.5, plotutil.Dashes(style)
-	points.GlyphStyle = draw.GlyphStyle{Color: line.Color, Radius: 2, Shape: draw.CircleGlyph{}}
-	if p.Add(line); len(xys) <= 20 {
-		p.Add(points)
-	}
-	p.Legend.Add(plots.Printable(curve.Name), line)
-	return nil
 }
 
 // chartBar is one row of a bar chart: Name stands before it and Text after it.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/internal/numeric"
+	"github.com/localmin/localmin/internal/plots"
 )
 
 // Draw writes a PNG to folder for each part that ran.
@@ -46,15 +47,15 @@ func (r *Report) gradientPanels() (panels []chartPanel) {
 	for _, operation := range []string{Gradient, Difference, Hessian} {
 		panel := chartPanel{X: "batch", Y: operation + ": samples a millisecond", Log: true}
 		for _, who := range r.candidates(workload.FashionMLP) {
-			curve := chartCurve{Name: who}
+			curve := plots.Curve{Name: who}
 			for _, c := range cases {
-				if seconds := r.seconds(c, who); c.Name == operation && seconds > 0 {
-					curve.X, curve.Y = append(curve.X, float64(c.Size)), append(curve.Y, float64(c.Size)/seconds/1e3)
+				if c.Name == operation {
+					curve.Add(float64(c.Size), float64(c.Size)/r.seconds(c, who)/1e3)
 				}
 			}
 			panel.Curves = append(panel.Curves, curve)
 		}
-		if slices.ContainsFunc(panel.Curves, func(c chartCurve) bool { return len(c.X) > 0 }) {
+		if slices.ContainsFunc(panel.Curves, func(c plots.Curve) bool { return len(c.X) > 0 }) {
 			panels = append(panels, panel)
 		}
 	}
@@ -91,7 +92,7 @@ func (r *Report) scalingPanels() (panels []chartPanel) {
 		panel := chartPanel{X: against, Y: "per-sample gradients", Log: true}
 		for _, s := range measured {
 			if s.Against == against {
-				panel.Curves = append(panel.Curves, chartCurve{Name: fmt.Sprintf("%s: exponent %.2f", s.Method, s.Exponent()), X: s.Values, Y: s.Gradients})
+				panel.Curves = append(panel.Curves, plots.Curve{Name: fmt.Sprintf("%s: exponent %.2f", s.Method, s.Exponent()), X: s.Values, Y: s.Gradients})
 			}
 		}
 		panels = append(panels, panel)
