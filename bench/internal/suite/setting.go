@@ -8,11 +8,24 @@ import (
 	"strings"
 
 	"github.com/localmin/localmin/baselines"
+	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/internal/meter"
 	"github.com/localmin/localmin/method"
 	"github.com/localmin/localmin/objective"
 	"github.com/localmin/localmin/snvrg"
 )
+
+// depths names SNVRG⁺ with K fixed at 1, 2 and 3.
+var depths = []string{"snvrg+/K=1", "snvrg+/K=2", "snvrg+/K=3"}
+
+// MethodNames lists the methods that Suite.Methods can hold.
+func MethodNames() []string {
+	names := append([]string{report.DefaultMethod}, depths...)
+	for _, m := range baselines.All() {
+		names = append(names, m.Name())
+	}
+	return names
+}
 
 // setting is what a method's user would tune. A zero is left to the method.
 type setting struct {

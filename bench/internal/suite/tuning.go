@@ -139,7 +139,7 @@ func (c *comparison) tune(ctx context.Context, e *solver) (err error) {
 	}
 	s.try = func(at setting) (report.Run, error) {
 		run := report.Run{Method: e.method, Seed: 1, Limit: max(limit, leastLimit)}
-		if _, err := runMethod(ctx, p, &run, at); err != nil {
+		if err := runMethod(ctx, p, &run, at); err != nil {
 			return run, err
 		}
 		if run.Reached && p.Passes == 0 {

@@ -12,7 +12,6 @@ import (
 	"github.com/localmin/localmin/bench/internal/peer"
 	"github.com/localmin/localmin/bench/internal/report"
 	"github.com/localmin/localmin/bench/internal/workload"
-	"github.com/localmin/localmin/neon2"
 )
 
 // Workloads runs the methods and the peers to each workload's stop. Under a
@@ -30,7 +29,7 @@ func (s *Suite) Workloads(ctx context.Context) error {
 			end = time.Now().Add(duration(time.Until(end).Seconds() * w.Weight / weights))
 		}
 		err := s.withProblem(w.Name, func(p *workload.Problem) error {
-			c := &comparison{Suite: s, problem: p, end: end, goals: map[uint64]neon2.Options{}, bestPeer: math.Inf(1)}
+			c := &comparison{Suite: s, problem: p, end: end, bestPeer: math.Inf(1)}
 			return c.run(ctx)
 		})
 		if err != nil {
@@ -45,12 +44,11 @@ type comparison struct {
 	*Suite
 	problem *workload.Problem
 	end     time.Time
-	// goals holds, for each seed, the tolerances that the peers must meet.
-	goals map[uint64]neon2.Options
 	// bestPeer is the least time of a Python peer on the first seed.
 	bestPeer float64
-	// defaultSeconds is the default method's latest time.
-	defaultSeconds float64
+	// latest is the default method's latest run. The peers follow it on the same seed,
+	// and must meet its tolerances.
+	latest report.Run
 }
 
 // solver is one of our methods or a peer's route.
@@ -114,7 +112,7 @@ func (c *comparison) limitForEachOf(methods int) float64 {
 	}
 	each := c.left() / float64(methods)
 	allSeeds, oneSeed := each/(firstSeedRuns+float64(c.Seeds-1)), each/firstSeedRuns
-	return min(c.limit(), oneSeed, max(allSeeds, leastOverDefault*c.defaultSeconds))
+	return min(c.limit(), oneSeed, max(allSeeds, leastOverDefault*c.latest.Seconds))
 }
 
 // tooSlow is true of a peer that lost clearly on the first seed.
@@ -185,13 +183,11 @@ func (c *comparison) attempt(ctx context.Context, e *solver, seed uint64, limit 
 		return run, err
 	}
 	run = report.Run{Workload: c.problem.Name, Who: e.who, Method: e.method, Seed: seed, Limit: max(limit, leastLimit)}
-	if e.who == report.Ours {
-		var goal neon2.Options
-		if goal, err = runMethod(ctx, c.problem, &run, e.setting); e.method == report.DefaultMethod {
-			c.goals[seed], c.defaultSeconds = goal, run.Seconds
-		}
-	} else {
-		err = c.runRoute(ctx, c.problem, e.route, c.goals[seed], &run)
+	if e.who != report.Ours {
+		run.Eps, run.EpsH = c.latest.Eps, c.latest.EpsH
+		err = c.runRoute(ctx, c.problem, e.route, &run)
+	} else if err = runMethod(ctx, c.problem, &run, e.setting); e.method == report.DefaultMethod {
+		c.latest = run
 	}
 	switch {
 	case ctx.Err() != nil:
