@@ -20,18 +20,15 @@ func (r *Report) WriteMarkdown(w io.Writer) error {
 		r.gradientTable(workload.FashionMLP), r.gradientTable(workload.FashionLeNet),
 		r.memoryTable(), r.rowsTable(), r.readingTable(),
 	}
-	tables = append(tables, each(r.workloads(), r.methodTable)...)
-	var text strings.Builder
+	tables = slices.Concat(tables, each(r.workloads(), r.methodTable), []table{r.scalingTable()})
+	text := strings.Join(each(tables, table.String), "")
 	if r.Toy {
-		text.WriteString("These are toy sizes, which show that the suite works and say nothing about speed.\n\n")
-	}
-	for _, t := range append(tables, r.scalingTable()) {
-		text.WriteString(t.String())
+		text = "These are toy sizes, which show that the suite works and say nothing about speed.\n\n" + text
 	}
 	if len(r.Notes) > 0 {
-		text.WriteString("### Left out\n\n- " + strings.Join(r.Notes, "\n- ") + "\n")
+		text += "### Left out\n\n- " + strings.Join(r.Notes, "\n- ") + "\n"
 	}
-	_, err := io.WriteString(w, text.String())
+	_, err := io.WriteString(w, text)
 	return err
 }
 
@@ -184,34 +181,34 @@ func (r *Report) methodTable(name string) table {
 	}
 	t.head = append(t.head, "First miss")
 	for _, e := range entries {
+		misses := where(e, func(run Run) bool { return !run.Reached })
 		loss := Median(each(e, func(run Run) float64 { return float64(run.Loss) }))
 		row := []string{
-			e.name(), e[0].Setting, fmt.Sprintf("%d of %d", len(e.reached()), len(e)),
+			e.name(), e[0].Setting, fmt.Sprintf("%d of %d", len(e)-len(misses), len(e)),
 			spread(e.costs(passesOf), figure), spread(e.costs(secondsOf), Duration), ifFinite("%.6g", loss),
 		}
 		if scoreName != "" {
 			row = append(row, figure(Median(each(e, func(run Run) float64 { return float64(run.Score) }))))
 		}
-		t.add(append(row, e.firstMiss())...)
+		t.add(append(row, firstMiss(misses))...)
 	}
 	return t
 }
 
-func (e entry) firstMiss() string {
-	for _, run := range e {
-		if run.Reached {
-			continue
-		}
-		status := run.Status
-		if status == "budget" {
-			status = "out of its " + Duration(run.Limit)
-		}
-		if !numeric.Finite(float64(run.GradNorm)) {
-			return fmt.Sprintf("%s after %s passes", status, figure(run.Passes))
-		}
-		return fmt.Sprintf("%s after %s passes, gradient %s", status, figure(run.Passes), figure(float64(run.GradNorm)))
+func firstMiss(misses []Run) string {
+	if len(misses) == 0 {
+		return ""
 	}
-	return ""
+	run := misses[0]
+	text := run.Status
+	if text == "budget" {
+		text = "out of its " + Duration(run.Limit)
+	}
+	text += " after " + figure(run.Passes) + " passes"
+	if numeric.Finite(float64(run.GradNorm)) {
+		text += ", gradient " + figure(float64(run.GradNorm))
+	}
+	return text
 }
 
 func (r *Report) scalingTable() table {

@@ -90,8 +90,6 @@ func (r *Report) entries(workload string) []entry {
 	return each(distinct(runs, keyOf), func(k key) entry { return where(runs, func(run Run) bool { return keyOf(run) == k }) })
 }
 
-func (e entry) reached() entry { return where(e, func(run Run) bool { return run.Reached }) }
-
 func secondsOf(run Run) float64 { return run.Seconds }
 func passesOf(run Run) float64  { return run.Passes }
 

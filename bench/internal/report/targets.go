@@ -121,11 +121,9 @@ func (r *Report) resourceTargets() (targets []Target) {
 			targets = append(targets, atMost(12, r.seconds(pair[1], Ours)/r.seconds(pair[0], Ours), "Ten times the rows, time of a %s", pair[0].Name))
 		}
 	}
-	for _, c := range r.cases(Reading) {
-		for _, who := range r.candidates(Reading) {
-			if r.timing(c, who).Who != "" && who != Ours {
-				targets = append(targets, atLeast(1, r.against(c, who), "Reading %s, speed over %s", c.Name, who))
-			}
+	for _, t := range r.timings(Reading) {
+		if t.Who != Ours {
+			targets = append(targets, atLeast(1, r.against(t.Case, t.Who), "Reading %s, speed over %s", t.Name, t.Who))
 		}
 	}
 	return targets

@@ -41,10 +41,11 @@ func runMethod(ctx context.Context, p *workload.Problem, run *report.Run, with s
 	return score(ctx, p, run, result.X)
 }
 
-// peerSolvers lists the routes of the peers that take part, gonum's last.
+// peerSolvers lists the routes of the peers that take part, gonum's last. Peers only
+// run to a certificate.
 func (s *Suite) peerSolvers(p *workload.Problem) (solvers []*solver) {
 	for _, route := range append(peer.Routes(p.Name), peer.Route{Library: report.Gonum, Method: "lbfgs", Memory: 30}) {
-		if s.takesPart(route.Library) {
+		if s.takesPart(route.Library) && p.Passes == 0 {
 			solvers = append(solvers, &solver{who: route.Library, method: route.String(), route: route})
 		}
 	}

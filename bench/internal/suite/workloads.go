@@ -75,13 +75,10 @@ func (c *comparison) run(ctx context.Context) error {
 	var defaultAndPeers, others []*solver
 	for _, method := range c.Methods {
 		if e := (&solver{who: report.Ours, method: method}); method == report.DefaultMethod {
-			defaultAndPeers = append(defaultAndPeers, e)
+			defaultAndPeers = append([]*solver{e}, c.peerSolvers(c.problem)...)
 		} else {
 			others = append(others, e)
 		}
-	}
-	if len(defaultAndPeers) > 0 && c.problem.Passes == 0 { // Peers only run to a certificate.
-		defaultAndPeers = append(defaultAndPeers, c.peerSolvers(c.problem)...)
 	}
 	defaultAndPeers, err := c.firstSeed(ctx, defaultAndPeers, c.limit())
 	if err != nil {
