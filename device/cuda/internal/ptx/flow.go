@@ -1,5 +1,10 @@
 package ptx
 
+import (
+	"gonum.org/v1/gonum/graph/flow"
+	"gonum.org/v1/gonum/graph/simple"
+)
+
 // successors returns where control can go from instruction i. The end of the
 // code stands for having left the kernel.
 func successors(code []instruction, i int) []int {
@@ -16,60 +21,22 @@ func successors(code []instruction, i int) []int {
 }
 
 // findRejoins gives each branch its nearest post-dominator: the first instruction
-// that every way on from it must reach. The method is Cooper, Harvey and Kennedy's.
+// that every way on from it must reach. That is its dominator once the edges are reversed.
 func findRejoins(code []instruction) {
-	const unknown = -1
-	end := len(code)
-	predecessors := make([][]int, end+1)
+	reversed := simple.NewDirectedGraph()
 	for i := range code {
 		for _, next := range successors(code, i) {
-			predecessors[next] = append(predecessors[next], i)
-		}
-	}
-
-	var postorder []int
-	rank, seen := make([]int, end+1), make([]bool, end+1)
-	var visit func(int)
-	visit = func(i int) {
-		seen[i] = true
-		for _, before := range predecessors[i] {
-			if !seen[before] {
-				visit(before)
+			if next != i { // gonum refuses such an edge, and it decides nothing
+				reversed.SetEdge(simple.Edge{F: simple.Node(next), T: simple.Node(i)})
 			}
 		}
-		rank[i], postorder = len(postorder), append(postorder, i)
 	}
-	visit(end)
-
-	rejoin := make([]int, end+1)
+	tree := flow.Dominators(simple.Node(len(code)), reversed)
 	for i := range code {
-		rejoin[i] = unknown
-	}
-	rejoin[end] = end
-	meet := func(a, b int) int {
-		for a != b && a != unknown {
-			if rank[a] > rank[b] {
-				a, b = b, a
-			}
-			a = rejoin[a]
+		code[i].rejoin = finished // if no way on ever leaves the kernel
+		if rejoin := tree.DominatorOf(int64(i)); rejoin != nil {
+			code[i].rejoin = int(rejoin.ID())
 		}
-		return b
-	}
-	for changed := true; changed; {
-		changed = false
-		for n := len(postorder) - 2; n >= 0; n-- {
-			i, nearest := postorder[n], unknown
-			for _, next := range successors(code, i) {
-				if rejoin[next] != unknown {
-					nearest = meet(nearest, next)
-				}
-			}
-			changed = changed || rejoin[i] != nearest
-			rejoin[i] = nearest
-		}
-	}
-	for i := range code {
-		code[i].rejoin = rejoin[i]
 	}
 }
 
