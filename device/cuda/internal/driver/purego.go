@@ -61,7 +61,7 @@ func Load() (Driver, error) {
 	}
 	l, err := openLibrary(name, driverSymbols)
 	if err != nil {
-		return nil, fmt.Errorf("no NVIDIA driver was found (%w); install one, or use the CPU", err)
+		return nil, fmt.Errorf("no NVIDIA driver was found (%w); install one to use a GPU", err)
 	}
 	d := &loaded{library: l}
 	// An old driver lacks symbols too, but its version is the better explanation.
@@ -74,7 +74,7 @@ func Load() (Driver, error) {
 		return nil, err
 	}
 	if err := d.do(cuInit, 0); err != nil {
-		return nil, fmt.Errorf("the NVIDIA driver did not start: %w; see what nvidia-smi says, or use the CPU", err)
+		return nil, fmt.Errorf("the NVIDIA driver did not start: %w; see what nvidia-smi says", err)
 	}
 	return d, nil
 }

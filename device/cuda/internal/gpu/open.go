@@ -67,7 +67,7 @@ func Count(api driver.Driver) (int, error) {
 		err = driver.NoDevice
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%w; check CUDA_VISIBLE_DEVICES, or use the CPU", err)
+		return 0, fmt.Errorf("%w; check CUDA_VISIBLE_DEVICES", err)
 	}
 	return count, nil
 }
