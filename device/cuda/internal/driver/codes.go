@@ -6,50 +6,36 @@ import "fmt"
 type Code int32
 
 // The codes that a user or the emulator can meet.
-const (
-	InvalidValue      Code = 1
-	OutOfMemory       Code = 2
-	NotInitialized    Code = 3
-	StubLibrary       Code = 34
-	DeviceUnavailable Code = 46
-	NoDevice          Code = 100
-	InvalidDevice     Code = 101
-	InvalidContext    Code = 201
-	Uncorrectable     Code = 214
-	InvalidPTX        Code = 218
-	NoPTXCompiler     Code = 221
-	InvalidHandle     Code = 400
-	NotFound          Code = 500
-	NotReady          Code = 600
-	IllegalAddress    Code = 700
-	OutOfResources    Code = 701
-	LaunchTimeout     Code = 702
-	MisalignedAddress Code = 716
-	LaunchFailed      Code = 719
-	DriverMismatch    Code = 803
+var (
+	InvalidValue      = newCode(1, "INVALID_VALUE", "the driver refused an argument")
+	OutOfMemory       = newCode(2, "OUT_OF_MEMORY", "the GPU is out of memory")
+	NotInitialized    = newCode(3, "NOT_INITIALIZED", "the driver has not started")
+	StubLibrary       = newCode(34, "STUB_LIBRARY", "the toolkit's stub was loaded in place of the driver")
+	DeviceUnavailable = newCode(46, "DEVICE_UNAVAILABLE", "another process holds the GPU")
+	NoDevice          = newCode(100, "NO_DEVICE", "the driver sees no GPU")
+	InvalidDevice     = newCode(101, "INVALID_DEVICE", "there is no such GPU")
+	InvalidContext    = newCode(201, "INVALID_CONTEXT", "the thread has no GPU context")
+	Uncorrectable     = newCode(214, "ECC_UNCORRECTABLE", "the GPU's memory has a fault")
+	InvalidPTX        = newCode(218, "INVALID_PTX", "the driver could not assemble a kernel")
+	NoPTXCompiler     = newCode(221, "JIT_COMPILER_NOT_FOUND", "the driver's PTX compiler is not installed")
+	InvalidHandle     = newCode(400, "INVALID_HANDLE", "the driver refused a handle")
+	NotFound          = newCode(500, "NOT_FOUND", "a kernel is missing")
+	NotReady          = newCode(600, "NOT_READY", "queued work has not finished")
+	IllegalAddress    = newCode(700, "ILLEGAL_ADDRESS", "a kernel used a bad address")
+	OutOfResources    = newCode(701, "LAUNCH_OUT_OF_RESOURCES", "a kernel is too large for the GPU")
+	LaunchTimeout     = newCode(702, "LAUNCH_TIMEOUT", "a kernel outran the display's watchdog")
+	MisalignedAddress = newCode(716, "MISALIGNED_ADDRESS", "a kernel used a misaligned address")
+	LaunchFailed      = newCode(719, "LAUNCH_FAILED", "a kernel failed")
+	DriverMismatch    = newCode(803, "SYSTEM_DRIVER_MISMATCH", "the driver's library and kernel module differ, as after an update without a restart")
 )
 
-var descriptions = map[Code]struct{ name, meaning string }{
-	InvalidValue:      {"INVALID_VALUE", "the driver refused an argument"},
-	OutOfMemory:       {"OUT_OF_MEMORY", "the GPU is out of memory"},
-	NotInitialized:    {"NOT_INITIALIZED", "the driver has not started"},
-	StubLibrary:       {"STUB_LIBRARY", "the toolkit's stub was loaded in place of the driver"},
-	DeviceUnavailable: {"DEVICE_UNAVAILABLE", "another process holds the GPU"},
-	NoDevice:          {"NO_DEVICE", "the driver sees no GPU"},
-	InvalidDevice:     {"INVALID_DEVICE", "there is no such GPU"},
-	InvalidContext:    {"INVALID_CONTEXT", "the thread has no GPU context"},
-	Uncorrectable:     {"ECC_UNCORRECTABLE", "the GPU's memory has a fault"},
-	InvalidPTX:        {"INVALID_PTX", "the driver could not assemble a kernel"},
-	NoPTXCompiler:     {"JIT_COMPILER_NOT_FOUND", "the driver's PTX compiler is not installed"},
-	InvalidHandle:     {"INVALID_HANDLE", "the driver refused a handle"},
-	NotFound:          {"NOT_FOUND", "a kernel is missing"},
-	NotReady:          {"NOT_READY", "queued work has not finished"},
-	IllegalAddress:    {"ILLEGAL_ADDRESS", "a kernel used a bad address"},
-	OutOfResources:    {"LAUNCH_OUT_OF_RESOURCES", "a kernel is too large for the GPU"},
-	LaunchTimeout:     {"LAUNCH_TIMEOUT", "a kernel outran the display's watchdog"},
-	MisalignedAddress: {"MISALIGNED_ADDRESS", "a kernel used a misaligned address"},
-	LaunchFailed:      {"LAUNCH_FAILED", "a kernel failed"},
-	DriverMismatch:    {"SYSTEM_DRIVER_MISMATCH", "the driver's library and kernel module differ, as after an update without a restart"},
+type description struct{ name, meaning string }
+
+var descriptions = map[Code]description{}
+
+func newCode(c Code, name, meaning string) Code {
+	descriptions[c] = description{name, meaning}
+	return c
 }
 
 func (c Code) Error() string {

@@ -3,6 +3,7 @@
 package gpu
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
@@ -104,31 +105,26 @@ func (d *device) Close() error {
 }
 
 func (d *device) freeAll() (first error) {
-	note := func(err error) {
-		if first == nil {
-			first = err
-		}
-	}
 	if d.stream != 0 {
-		note(d.driver.WaitStream(d.stream))
+		first = cmp.Or(first, d.driver.WaitStream(d.stream))
 	}
 	if d.blas != nil {
-		note(d.blas.Close())
+		first = cmp.Or(first, d.blas.Close())
 	}
 	for address := range d.allocations {
-		note(d.driver.Free(address))
+		first = cmp.Or(first, d.driver.Free(address))
 	}
 	if d.staging.pinned != nil {
-		note(d.driver.FreePinned(d.staging.pinned))
+		first = cmp.Or(first, d.driver.FreePinned(d.staging.pinned))
 	}
 	for _, event := range d.events {
-		note(d.driver.DestroyEvent(event))
+		first = cmp.Or(first, d.driver.DestroyEvent(event))
 	}
 	for _, module := range d.modules {
-		note(d.driver.UnloadModule(module))
+		first = cmp.Or(first, d.driver.UnloadModule(module))
 	}
 	if d.stream != 0 {
-		note(d.driver.DestroyStream(d.stream))
+		first = cmp.Or(first, d.driver.DestroyStream(d.stream))
 	}
 	return first
 }

@@ -3,6 +3,7 @@ package gpu
 import (
 	"math"
 	"math/bits"
+	"regexp"
 	"strings"
 	"unsafe"
 
@@ -12,23 +13,11 @@ import (
 	_ "github.com/localmin/localmin/kernels/cuda" // sets kernel.PTX
 )
 
-// modules lists the files of kernels/cuda, each with the kernels in it.
-var modules = []struct{ file, kernels string }{
-	{"fill", "fill"},
-	{"combine", "combine"},
-	{"dot", "dot"},
-	{"update", "update"},
-	{"gather", "gather"},
-	{"gemm", "gemm_large gemm_small"},
-	{"map", "map"},
-	{"sum", "sum_short sum_long"},
-	{"softmax", "softmax"},
-	{"cross_entropy", "cross_entropy"},
-	{"convolve", "convolve convolve_input convolve_filter"},
-	{"pool", "pool unpool"},
-	{"sparse", "densify sparse_mul sparse_mul_transposed"},
-	{"peak", "peak"},
-}
+// modules lists the files of kernels/cuda.
+const modules = "fill combine dot update gather gemm map sum softmax cross_entropy convolve pool sparse peak"
+
+// kernelName finds each kernel of a module once, by the first of its two precisions.
+var kernelName = regexp.MustCompile(`\.entry (\w+)_f32\(`)
 
 var floatTypes = [...]backend.DType{backend.Float32, backend.Float64}
 
@@ -38,8 +27,8 @@ type function struct {
 }
 
 func (d *device) loadKernels() error {
-	for _, source := range modules {
-		text, err := kernel.PTX(source.file)
+	for file := range strings.FieldsSeq(modules) {
+		text, err := kernel.PTX(file)
 		if err != nil {
 			return err
 		}
@@ -48,7 +37,8 @@ func (d *device) loadKernels() error {
 			return err
 		}
 		d.modules = append(d.modules, module)
-		for name := range strings.FieldsSeq(source.kernels) {
+		for _, match := range kernelName.FindAllStringSubmatch(text, -1) {
+			name := match[1]
 			for _, dtype := range floatTypes {
 				if d.functions[function{name, dtype}], err = d.driver.Function(module, name+"_"+dtype.String()); err != nil {
 					return err
