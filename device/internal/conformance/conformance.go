@@ -73,6 +73,13 @@ type suite struct {
 	failureExpected bool
 }
 
+func (s *suite) must(err error) {
+	s.Helper()
+	if err != nil {
+		s.Fatal(err)
+	}
+}
+
 // cases returns the quick cases, and the large ones too unless the suite is small.
 func cases[T any](s *suite, quick []T, large ...T) []T {
 	if s.small {
@@ -157,12 +164,10 @@ func (s *suite) operand(dtype backend.DType, values []float64) *operand {
 	}
 	content := slices.Repeat([]float64{guardValue}, o.start+len(values)+guardCells)
 	copy(content[o.start:], o.want)
-	var err error
-	if o.whole, err = s.ops.Alloc(dtype, len(content)); err != nil {
-		s.Fatal(err)
-	}
-	s.ops.Upload(o.whole, host(dtype, content))
-	o.Buffer = o.whole.Slice(o.start, o.start+len(values))
+	whole, err := s.ops.Alloc(dtype, len(content))
+	s.must(err)
+	s.ops.Upload(whole, host(dtype, content))
+	o.whole, o.Buffer = whole, whole.Slice(o.start, o.start+len(values))
 	s.live = append(s.live, o)
 	return o
 }
@@ -182,9 +187,7 @@ func (s *suite) download(b backend.Buffer) []float64 {
 	s.Helper()
 	values := nans(b.Len())
 	h := host(b.DType(), values)
-	if err := s.ops.Download(h, b); err != nil {
-		s.Fatal(err)
-	}
+	s.must(s.ops.Download(h, b))
 	if b.DType() == backend.Float64 {
 		return backend.Elements[float64](h)
 	}

@@ -6,10 +6,10 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// Exact returns the value of an elementwise operation, and the size that its
+// exact returns the value of an elementwise operation, and the size that its
 // rounding errors are relative to. The size exceeds the value only where a
 // formula cancels or magnifies the rounding of its own argument.
-func Exact(op backend.Op, a, b, c float64) (value, size float64) {
+func exact(op backend.Op, a, b, c float64) (value, size float64) {
 	switch op {
 	case backend.Gelu, backend.GeluSlope, backend.GeluCurvature:
 		return exactGelu(op, a)
@@ -28,43 +28,33 @@ func Exact(op backend.Op, a, b, c float64) (value, size float64) {
 	return value, math.Abs(value)
 }
 
-var libraryFunctions = [backend.OpCount]func(float64) float64{
+var unaryFunctions = [backend.OpCount]func(a float64) float64{
 	backend.Abs: math.Abs, backend.Sqrt: math.Sqrt, backend.Exp: exactExp, backend.Expm1: math.Expm1,
 	backend.Log: exactLog, backend.Log1p: math.Log1p, backend.Sin: math.Sin, backend.Cos: math.Cos, backend.Tanh: math.Tanh,
+	backend.Neg:      func(a float64) float64 { return -a },
+	backend.Sign:     func(a float64) float64 { return truth(a > 0) - truth(a < 0) },
+	backend.Sigmoid:  func(a float64) float64 { return 1 / (1 + math.Exp(-a)) },
+	backend.Softplus: exactSoftplus,
+}
+
+var binaryFunctions = [backend.OpCount]func(a, b float64) float64{
+	backend.Add:          func(a, b float64) float64 { return a + b },
+	backend.Sub:          func(a, b float64) float64 { return a - b },
+	backend.Mul:          func(a, b float64) float64 { return a * b },
+	backend.Div:          func(a, b float64) float64 { return a / b },
+	backend.Max:          math.Max,
+	backend.Greater:      func(a, b float64) float64 { return truth(a > b) },
+	backend.GreaterEqual: func(a, b float64) float64 { return truth(a >= b) },
 }
 
 func exactValue(op backend.Op, a, b float64) float64 {
-	if math.IsNaN(a) || op.Arity() > 1 && math.IsNaN(b) {
+	switch {
+	case math.IsNaN(a) || op.Arity() > 1 && math.IsNaN(b):
 		return math.NaN()
+	case op.Arity() > 1:
+		return binaryFunctions[op](a, b)
 	}
-	switch op {
-	case backend.Neg:
-		return -a
-	case backend.Sign:
-		return truth(a > 0) - truth(a < 0)
-	case backend.Sigmoid:
-		return logistic(a)
-	case backend.Softplus:
-		if a > 40 {
-			return a
-		}
-		return math.Log1p(math.Exp(a))
-	case backend.Add:
-		return a + b
-	case backend.Sub:
-		return a - b
-	case backend.Mul:
-		return a * b
-	case backend.Div:
-		return a / b
-	case backend.Max:
-		return math.Max(a, b)
-	case backend.Greater:
-		return truth(a > b)
-	case backend.GreaterEqual:
-		return truth(a >= b)
-	}
-	return libraryFunctions[op](a)
+	return unaryFunctions[op](a)
 }
 
 func truth(b bool) float64 {
@@ -74,7 +64,12 @@ func truth(b bool) float64 {
 	return 0
 }
 
-func logistic(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
+func exactSoftplus(x float64) float64 {
+	if x > 40 {
+		return x
+	}
+	return math.Log1p(math.Exp(x))
+}
 
 // exactExp avoids the top of the range, where math.Exp overflows early on amd64.
 func exactExp(x float64) float64 {
@@ -142,7 +137,7 @@ func (s *suite) functions() {
 		s.ops.Map(m)
 		for i, got := range s.download(dst.Buffer) {
 			a, b, c := args[0][i], args[1][i], args[2][i]
-			want, size := Exact(op, a, b, c)
+			want, size := exact(op, a, b, c)
 			if math.IsInf(round(s.dtype, want), 0) {
 				want = round(s.dtype, want)
 			}
@@ -182,8 +177,6 @@ func (s *suite) arguments(op backend.Op) (args [3][]float64) {
 func (s *suite) chain(steps []backend.Step, outputs ...int) *backend.Chain {
 	s.Helper()
 	chain, err := backend.NewChain(steps, outputs...)
-	if err != nil {
-		s.Fatal(err)
-	}
+	s.must(err)
 	return chain
 }

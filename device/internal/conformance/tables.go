@@ -18,9 +18,7 @@ func (s *suite) eachChoice(n int, visit func(backend.Rows)) {
 	visit(backend.Rows{Count: len(list), List: list})
 
 	resident, err := s.ops.Alloc(backend.Int64, len(list))
-	if err != nil {
-		s.Fatal(err)
-	}
+	s.must(err)
 	s.ops.Upload(resident, backend.Host(list))
 	visit(backend.Rows{Count: len(list), List: list, Resident: resident}.Slice(2, len(list)))
 	s.ops.Free(resident)
@@ -31,9 +29,7 @@ func (s *suite) gather() {
 		n, cols := shape[0], shape[1]
 		values := s.normals(n * cols)
 		table, err := s.ops.Place(host(s.dtype, values), n, cols)
-		if err != nil {
-			s.Fatal(err)
-		}
+		s.must(err)
 		s.eachChoice(n, func(rows backend.Rows) {
 			var want []float64
 			for i := range rows.Count {
@@ -82,9 +78,7 @@ func (s *suite) sparse() {
 			m.Values = slices.Repeat([]float64{1}, len(m.Values))
 		}
 		table, err := s.ops.PlaceSparse(m, s.dtype)
-		if err != nil {
-			s.Fatal(err)
-		}
+		s.must(err)
 		s.eachChoice(shape.rows, func(rows backend.Rows) {
 			dense := s.output(s.dtype, rows.Count*m.Cols, 0)
 			s.ops.Densify(dense.Buffer, table, rows)

@@ -27,9 +27,7 @@ func (s *suite) memory() {
 	}
 	for range 2 { // the second may reuse the memory that the first has filled
 		b, err := s.ops.Alloc(s.dtype, 67)
-		if err != nil {
-			s.Fatal(err)
-		}
+		s.must(err)
 		if got := s.download(b); !slices.Equal(got, make([]float64, 67)) {
 			s.Errorf("new memory holds %v", got)
 		}
