@@ -6,12 +6,6 @@ import "math"
 
 func move(d []uint64, a, _, _ *lanes) { copy(d, a[:]) }
 
-func join(d []uint64, low, high, _ *lanes) {
-	for i := range d {
-		d[i] = uint64(at[uint32](low, i)) | at[uint64](high, i)<<32
-	}
-}
-
 func choose(d []uint64, a, b, predicate *lanes) {
 	for i := range d {
 		mask := -(at[uint64](predicate, i) & 1)
@@ -19,63 +13,9 @@ func choose(d []uint64, a, b, predicate *lanes) {
 	}
 }
 
-func and(d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = at[uint64](a, i) & at[uint64](b, i)
-	}
-}
-
-func or(d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = at[uint64](a, i) | at[uint64](b, i)
-	}
-}
-
-func xor(d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = at[uint64](a, i) ^ at[uint64](b, i)
-	}
-}
-
-func shiftLeft[T integer](d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = uint64(at[T](a, i) << at[uint32](b, i))
-	}
-}
-
-func shiftRight[T integer](d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = uint64(at[T](a, i) >> at[uint32](b, i))
-	}
-}
-
-func convert[To, From number](d []uint64, a, _, _ *lanes) {
-	for i := range d {
-		d[i] = raw(To(at[From](a, i)))
-	}
-}
-
 func sum[T number](d []uint64, a, b, _ *lanes) {
 	for i := range d {
 		d[i] = raw(at[T](a, i) + at[T](b, i))
-	}
-}
-
-func difference[T number](d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = raw(at[T](a, i) - at[T](b, i))
-	}
-}
-
-func product[T number](d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = raw(at[T](a, i) * at[T](b, i))
-	}
-}
-
-func multiplyWide[Wide, T integer](d []uint64, a, b, _ *lanes) {
-	for i := range d {
-		d[i] = uint64(Wide(at[T](a, i)) * Wide(at[T](b, i)))
 	}
 }
 

@@ -11,33 +11,14 @@ type block struct {
 	warps  []*warp
 }
 
-func newBlock(k *Kernel) *block {
-	return &block{kernel: k, shared: newSharedMemory(k.shared)}
-}
-
-func (b *block) warp(i int) *warp {
-	for len(b.warps) <= i {
-		b.warps = append(b.warps, newWarp(b))
-	}
-	return b.warps[i]
-}
-
 func (b *block) run(x, y int, order *rand.Rand) error {
 	b.shared.beginBlock()
 	count := (b.launch.Threads + warpLanes - 1) / warpLanes
-	if !b.kernel.hasBarrier {
-		// Such warps never wait for each other, so one set of registers serves all.
-		for _, i := range order.Perm(count) {
-			b.warp(0).start(x, y, i)
-			if _, err := b.warp(0).run(); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-
 	for i := range count {
-		b.warp(i).start(x, y, i)
+		if i == len(b.warps) {
+			b.warps = append(b.warps, newWarp(b))
+		}
+		b.warps[i].start(x, y, i)
 	}
 	for {
 		stop, err := b.runToBarrier(b.warps[:count], order)

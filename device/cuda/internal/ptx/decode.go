@@ -33,7 +33,6 @@ type instruction struct {
 	kind         kind
 	dst, a, b, c int
 	op           operation
-	temporary    bool // no other basic block reads dst
 
 	// A memory access is at a+offset, and a store takes its value from b.
 	space        space
@@ -50,8 +49,6 @@ type instruction struct {
 
 	text string
 }
-
-func (in *instruction) writes() bool { return in.kind != store && in.kind < branch }
 
 var (
 	statementLine = regexp.MustCompile(`^(?:@(!?)(%p\d+)\s+)?([\w.]+)\s*(.*);$`)
@@ -114,7 +111,7 @@ func (p *parser) cooperation(in instruction, opcode string, operands []string) e
 		return p.emit(in)
 	case "bar.sync/1":
 		if operands[0] == "0" {
-			in.kind, p.hasBarrier = barrier, true
+			in.kind = barrier
 			return p.emit(in)
 		}
 	case "atom.inc.u32/3":

@@ -39,31 +39,3 @@ func findRejoins(code []instruction) {
 		}
 	}
 }
-
-// markTemporaries finds the results that no later basic block reads. Their idle
-// lanes need not be preserved, which keeps divergent code fast.
-func markTemporaries(code []instruction, registers int) {
-	startsBlock := make([]bool, len(code)+1)
-	for i := range code {
-		if code[i].kind == branch {
-			startsBlock[code[i].target], startsBlock[i+1] = true, true
-		}
-	}
-	writtenIn, escapes := make([]int, registers), make([]bool, registers)
-	block := 1
-	for i := range code {
-		if startsBlock[i] {
-			block++
-		}
-		in := &code[i]
-		for _, r := range [...]int{in.a, in.b, in.c} {
-			escapes[r] = escapes[r] || writtenIn[r] != block
-		}
-		if in.writes() {
-			writtenIn[in.dst] = block
-		}
-	}
-	for i := range code {
-		code[i].temporary = !escapes[code[i].dst]
-	}
-}

@@ -37,7 +37,10 @@ func bit(holds bool) uint64 {
 	return 0
 }
 
-// unary and pairwise build the operations that are too rare to need a loop of their own.
+// unary and pairwise build the operations that need no loop of their own. Inlined,
+// they would call at and raw for each lane, which slows the tests by over half.
+//
+//go:noinline
 func unary[To, From number](f func(From) To) operation {
 	return func(d []uint64, a, _, _ *lanes) {
 		for i := range d {
@@ -46,13 +49,19 @@ func unary[To, From number](f func(From) To) operation {
 	}
 }
 
-func pairwise[T number](f func(x, y T) T) operation {
+//go:noinline
+func pairwise[To, From number](f func(x, y From) To) operation {
 	return func(d []uint64, a, b, _ *lanes) {
 		for i := range d {
-			d[i] = raw(f(at[T](a, i), at[T](b, i)))
+			d[i] = raw(f(at[From](a, i), at[From](b, i)))
 		}
 	}
 }
+
+func convert[To, From number]() operation { return unary(func(x From) To { return To(x) }) }
+
+// join makes one 64-bit value of two halves.
+var join = pairwise(func(low, high uint32) uint64 { return uint64(low) | uint64(high)<<32 })
 
 var operations = allOperations()
 
@@ -60,12 +69,12 @@ func allOperations() map[string]operation {
 	all := map[string]operation{
 		"cvta.to.global.u64": move,
 		"cvt.u32.u64":        move,
-		"cvt.u64.u32":        convert[uint64, uint32],
-		"cvt.s64.s32":        convert[int64, int32],
-		"cvt.f64.f32":        convert[float64, float32],
-		"cvt.rn.f32.f64":     convert[float32, float64],
-		"mul.wide.s32":       multiplyWide[int64, int32],
-		"mul.wide.u32":       multiplyWide[uint64, uint32],
+		"cvt.u64.u32":        convert[uint64, uint32](),
+		"cvt.s64.s32":        convert[int64, int32](),
+		"cvt.f64.f32":        convert[float64, float32](),
+		"cvt.rn.f32.f64":     convert[float32, float64](),
+		"mul.wide.s32":       pairwise(func(x, y int32) int64 { return int64(x) * int64(y) }),
+		"mul.wide.u32":       pairwise(func(x, y uint32) uint64 { return uint64(x) * uint64(y) }),
 		"popc.b32":           unary(func(x uint32) uint32 { return uint32(bits.OnesCount32(x)) }),
 		"fma.rn.f32":         fused32,
 		"fma.rn.f64":         fused64,
@@ -76,7 +85,13 @@ func allOperations() map[string]operation {
 		}
 	}
 	for _, suffix := range []string{"pred", "b32", "b64"} {
-		add(suffix, map[string]operation{"mov": move, "and": and, "or": or, "xor": xor, "not": unary(func(x uint64) uint64 { return ^x })})
+		add(suffix, map[string]operation{
+			"mov": move,
+			"and": pairwise(func(x, y uint64) uint64 { return x & y }),
+			"or":  pairwise(func(x, y uint64) uint64 { return x | y }),
+			"xor": pairwise(func(x, y uint64) uint64 { return x ^ y }),
+			"not": unary(func(x uint64) uint64 { return ^x }),
+		})
 	}
 	add("b32", bitOperations[uint32]())
 	add("b64", bitOperations[uint64]())
@@ -86,16 +101,14 @@ func allOperations() map[string]operation {
 	add("u64", integerOperations[uint64]())
 	add("f32", floatOperations[float32]("f32"))
 	add("f64", floatOperations[float64]("f64"))
-	for suffix, family := range map[string]map[string]operation{"f32": fromIntegers[float32](), "f64": fromIntegers[float64]()} {
-		for source, op := range family {
-			all["cvt.rn."+suffix+"."+source] = op
-		}
-	}
 	return all
 }
 
 func bitOperations[T integer]() map[string]operation {
-	return map[string]operation{"selp": choose, "shl": shiftLeft[T], "setp.eq": compare[T](equal), "setp.ne": compare[T](less | greater)}
+	return map[string]operation{
+		"selp": choose, "setp.eq": compare[T](equal), "setp.ne": compare[T](less | greater),
+		"shl": pairwise(func(x, y T) T { return x << uint32(y) }),
+	}
 }
 
 func numberOperations[T number]() map[string]operation {
@@ -110,13 +123,18 @@ func numberOperations[T number]() map[string]operation {
 func integerOperations[T integer]() map[string]operation {
 	family := numberOperations[T]()
 	maps.Copy(family, map[string]operation{
-		"add": sum[T], "sub": difference[T], "mul.lo": product[T], "mad.lo": multiplyAdd[T],
-		"shr": shiftRight[T],
-		"min": pairwise(func(x, y T) T { return min(x, y) }),
-		"max": pairwise(func(x, y T) T { return max(x, y) }),
+		"add":    sum[T],
+		"sub":    pairwise(func(x, y T) T { return x - y }),
+		"mul.lo": pairwise(func(x, y T) T { return x * y }),
+		"mad.lo": multiplyAdd[T],
+		"shr":    pairwise(func(x, y T) T { return x >> uint32(y) }),
+		"min":    pairwise(func(x, y T) T { return min(x, y) }),
+		"max":    pairwise(func(x, y T) T { return max(x, y) }),
 		// PTX leaves division by zero unspecified.
 		"div": pairwise(func(x, y T) T { return x / (y + T(bit(y == 0))) }),
 		"rem": pairwise(func(x, y T) T { return x % (y + T(bit(y == 0))) }),
+
+		"cvt.rn.f32": convert[float32, T](), "cvt.rn.f64": convert[float64, T](),
 	})
 	return family
 }
@@ -126,7 +144,9 @@ func floatOperations[T float](suffix string) map[string]operation {
 	through64 := func(f func(float64) float64) operation { return unary(func(x T) T { return T(f(float64(x))) }) }
 	family := numberOperations[T]()
 	maps.Copy(family, map[string]operation{
-		"add.rn": sum[T], "sub.rn": difference[T], "mul.rn": product[T],
+		"add.rn":  sum[T],
+		"sub.rn":  pairwise(func(x, y T) T { return x - y }),
+		"mul.rn":  pairwise(func(x, y T) T { return x * y }),
 		"div.rn":  pairwise(func(x, y T) T { return x / y }),
 		"rcp.rn":  unary(func(x T) T { return 1 / x }),
 		"abs":     through64(math.Abs),
@@ -143,10 +163,6 @@ func floatOperations[T float](suffix string) map[string]operation {
 		"setp.gtu": compare[T](unordered | greater), "setp.geu": compare[T](unordered | greater | equal),
 	})
 	return family
-}
-
-func fromIntegers[T float]() map[string]operation {
-	return map[string]operation{"s32": convert[T, int32], "u32": convert[T, uint32], "s64": convert[T, int64]}
 }
 
 func saturate[T int32 | int64](x float64, largest T) T {

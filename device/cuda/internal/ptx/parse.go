@@ -100,7 +100,6 @@ func (p *parser) endKernel() error {
 		}
 	}
 	findRejoins(p.code)
-	markTemporaries(p.code, p.registers)
 	p.kernels[p.Name], p.Kernel = p.Kernel, nil
 	return nil
 }

@@ -31,12 +31,11 @@ type Kernel struct {
 	// ParamBytes is the size of its one parameter, and MaxThreads its largest block.
 	ParamBytes, MaxThreads int
 
-	code       []instruction
-	registers  int
-	constants  map[int]uint64 // by register
-	shared     []extent
-	hasBarrier bool
-	idle       sync.Pool // of *block
+	code      []instruction
+	registers int
+	constants map[int]uint64 // by register
+	shared    []extent
+	idle      sync.Pool // of *block; making one for each launch nearly doubles the tests' time
 }
 
 // Launch is a grid of one-dimensional blocks, and the words of the parameter.
@@ -49,7 +48,7 @@ type Launch struct {
 func (k *Kernel) Run(memory *Memory, launch Launch, order *rand.Rand) error {
 	b, _ := k.idle.Get().(*block)
 	if b == nil {
-		b = newBlock(k)
+		b = &block{kernel: k, shared: newSharedMemory(k.shared)}
 	}
 	b.memory, b.launch = memory, launch
 	for _, i := range order.Perm(launch.BlocksX * launch.BlocksY) {

@@ -46,8 +46,8 @@ func (r *register) all() *lanes {
 	if r.lazy {
 		r.lazy = false
 		value := r.lanes[0]
-		for i := 0; i < warpLanes; i += 4 {
-			r.lanes[i], r.lanes[i+1], r.lanes[i+2], r.lanes[i+3] = value, value, value, value
+		for i := range r.lanes {
+			r.lanes[i] = value
 		}
 	}
 	return &r.lanes
@@ -151,7 +151,7 @@ func (w *warp) fault(in *instruction, err error) error {
 
 // target returns where an instruction may write all lanes. Commit must follow.
 func (w *warp) target(in *instruction) *register {
-	if in.temporary || w.active == w.live {
+	if w.active == w.live {
 		return &w.registers[in.dst]
 	}
 	return &w.result
