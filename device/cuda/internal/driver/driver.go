@@ -31,14 +31,8 @@ type Grid struct{ BlocksX, BlocksY, Threads int }
 // Driver mirrors the C API call for call, and serves one goroutine at a time.
 // Errors from the driver are of type Code.
 type Driver interface {
-	Devices
-	Memory
-	Execution
-}
-
-// Devices finds GPUs. Every call outside it needs a context that is current on
-// the calling operating-system thread.
-type Devices interface {
+	// These find GPUs. Every call after this group needs a context that is current
+	// on the calling operating-system thread.
 	Version() (int, error)
 	Count() (int, error)
 	Device(ordinal int) (Device, error)
@@ -48,10 +42,8 @@ type Devices interface {
 	Retain(d Device) (Handle, error)
 	Release(d Device) error
 	SetCurrent(context Handle) error
-}
 
-// Memory allocates at once, and queues its copies. The host side of a copy is pinned memory.
-type Memory interface {
+	// Memory is allocated at once, and copies are queued. The host side of a copy is pinned memory.
 	MemoryInfo() (free, total int64, err error)
 	Alloc(bytes int) (uint64, error)
 	Free(address uint64) error
@@ -60,10 +52,7 @@ type Memory interface {
 	Zero(address uint64, bytes int, stream Handle) error
 	CopyIn(address uint64, pinned []byte, stream Handle) error
 	CopyOut(pinned []byte, address uint64, stream Handle) error
-}
 
-// Execution loads kernels, queues them and waits.
-type Execution interface {
 	LoadModule(ptx string) (Handle, error)
 	UnloadModule(module Handle) error
 	Function(module Handle, name string) (Handle, error)

@@ -15,7 +15,7 @@ import (
 
 func open(t *testing.T, config gpu.Config) backend.Backend {
 	t.Helper()
-	dev, _ := testgpu.OpenWith(t, device.Float32, config)
+	dev, _ := testgpu.Open(t, device.Float32, config)
 	return backend.Of(dev)
 }
 

@@ -55,7 +55,7 @@ func TestRunningOutOfMemoryGivesTheBytesAndSparesTheDevice(t *testing.T) {
 
 func TestAFailedLaunchSticks(t *testing.T) {
 	machine := testgpu.Emulate(t, emulator.Config{})
-	dev, counts := testgpu.OpenWith(t, device.Float64, gpu.Config{Driver: machine})
+	dev, counts := testgpu.Open(t, device.Float64, gpu.Config{Driver: machine})
 	x, _ := dev.Alloc(3)
 	machine.FailLaunch(2)
 	for range 3 {

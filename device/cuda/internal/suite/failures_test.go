@@ -21,7 +21,7 @@ import (
 func withFailure(t *testing.T, n int, job func(dev *device.Device)) (launches int) {
 	machine := testgpu.Emulate(t, emulator.Config{})
 	queued := 0
-	dev, _ := testgpu.OpenWith(t, device.Float64, testgpu.Watch(gpu.Config{Driver: machine, StagingBytes: 4096}, func(call string) {
+	dev, _ := testgpu.Open(t, device.Float64, testgpu.Watch(gpu.Config{Driver: machine, StagingBytes: 4096}, func(call string) {
 		if strings.Contains(call, "_f") {
 			queued++
 		} else if call == "CopyOut" {
@@ -111,7 +111,7 @@ func TestAFailedLaunchGivesNoVerdict(t *testing.T) {
 func TestTooLittleMemoryGivesTheBytes(t *testing.T) {
 	p, _ := pca()
 	for free, refusals := int64(0), 0; ; refusals++ {
-		dev, _ := testgpu.OpenWith(t, device.Float64, gpu.Config{Driver: testgpu.Emulate(t, emulator.Config{Memory: 8 << 20}), StagingBytes: 4096})
+		dev, _ := testgpu.Open(t, device.Float64, gpu.Config{Driver: testgpu.Emulate(t, emulator.Config{Memory: 8 << 20}), StagingBytes: 4096})
 		must(dev.Alloc(int(backend.Of(dev).Available()-free) / 8))
 		var result snvrg.Result
 		f, err := p.Objective(dev, p.data)

@@ -45,12 +45,12 @@ func openCPU(t *testing.T, dtype device.DType) *device.Device {
 }
 
 func openGPU(t *testing.T, dtype device.DType) *device.Device {
-	dev, _ := testgpu.Open(t, dtype)
+	dev, _ := testgpu.Open(t, dtype, testgpu.Machine(t, false))
 	return dev
 }
 
 func openGPUWithBLAS(t *testing.T, dtype device.DType) *device.Device {
-	dev, _ := testgpu.OpenWith(t, dtype, testgpu.Machine(t, true))
+	dev, _ := testgpu.Open(t, dtype, testgpu.Machine(t, true))
 	return dev
 }
 

@@ -79,7 +79,7 @@ func TestAnInnerStepOfFashionMLPOnlyLaunches(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	log := &stepLog{stop: stop}
-	idle, _ := testgpu.OpenWith(t, device.Float32, testgpu.Watch(idleGPU(t, 20), func(call string) { log.calls = append(log.calls, call) }))
+	idle, _ := testgpu.Open(t, device.Float32, testgpu.Watch(idleGPU(t, 20), func(call string) { log.calls = append(log.calls, call) }))
 	p := fashionMLP(60000)
 	log.Objective = p.on(t, shadowed(idle, openCPU(t, device.Float32)))
 	options := snvrg.Options{Eps: 3e-3, EpsH: 0.05, MaxPasses: 40, Progress: func(snvrg.Progress) { log.inEpoch = false }}
@@ -111,7 +111,7 @@ func TestAnInnerStepOfFashionMLPOnlyLaunches(t *testing.T) {
 func TestALargerGPUAsksForLargerBatches(t *testing.T) {
 	p := fashionMLP(2000)
 	batch := func(multiprocessors int) int {
-		dev, _ := testgpu.OpenWith(t, device.Float32, idleGPU(t, multiprocessors))
+		dev, _ := testgpu.Open(t, device.Float32, idleGPU(t, multiprocessors))
 		return p.on(t, dev).Traits().MinBatch
 	}
 	if small, large := batch(10), batch(30); large < 2*small {

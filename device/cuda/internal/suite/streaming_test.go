@@ -25,7 +25,7 @@ func TestDataTooLargeForTheGPUStreams(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			machine := testgpu.Emulate(t, emulator.Config{Memory: memory, Multiprocessors: 1})
-			dev, counts := testgpu.OpenWith(t, device.Float64, gpu.Config{Driver: machine, OpenBLAS: machine.OpenBLAS, StagingBytes: staging})
+			dev, counts := testgpu.Open(t, device.Float64, gpu.Config{Driver: machine, OpenBLAS: machine.OpenBLAS, StagingBytes: staging})
 			f, exact, x := p.on(t, dev), p.on(t, openCPU(t, device.Float64)), p.RandomStart(1)
 			loss, gradient := evaluate(t, f, x)
 			wantLoss, wantGradient := evaluate(t, exact, x)
@@ -53,7 +53,7 @@ func TestStreamingChangesNoBitOfADenseGradient(t *testing.T) {
 	p := newProblem(models.Spec{Hidden: []int{2}}, table(labels(rows, 2), rows, cols))
 	gradient := func(crowded bool) ([]float64, int) {
 		machine := testgpu.Emulate(t, emulator.Config{Memory: 256 << 10, Multiprocessors: 1})
-		dev, counts := testgpu.OpenWith(t, device.Float64, gpu.Config{Driver: machine, StagingBytes: 4000})
+		dev, counts := testgpu.Open(t, device.Float64, gpu.Config{Driver: machine, StagingBytes: 4000})
 		if crowded {
 			must(dev.Alloc(int(backend.Of(dev).Available()/8) - rows*cols))
 		}

@@ -13,12 +13,6 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// Open returns a device that closes when the test ends, and the counts of its calls.
-func Open(t testing.TB, dtype device.DType) (*device.Device, *Counts) {
-	t.Helper()
-	return OpenWith(t, dtype, Machine(t, false))
-}
-
 // Machine describes the first real GPU, or else an emulated one. With blas, its
 // products go to cuBLAS or the stand-in for it.
 func Machine(t testing.TB, blas bool) gpu.Config {
@@ -57,8 +51,9 @@ func Emulate(t testing.TB, config emulator.Config) *emulator.Driver {
 	return machine
 }
 
-// OpenWith is Open on a given machine. It leaves the self-check to the tests of that.
-func OpenWith(t testing.TB, dtype device.DType, config gpu.Config) (*device.Device, *Counts) {
+// Open returns a device that closes when the test ends, and the counts of its calls.
+// It leaves the self-check to the tests of that.
+func Open(t testing.TB, dtype device.DType, config gpu.Config) (*device.Device, *Counts) {
 	t.Helper()
 	counts := new(Counts)
 	ops, err := gpu.OpenUnchecked(Watch(config, counts.Add))
