@@ -15,6 +15,7 @@ func accelerate[T float](s *set[T], isa kernel.ISA) {
 		s.tiling = tiling[T]{lanes: 64 / kernel.SizeOf[T](), blockBytes: avx512BlockBytes}
 		bind(s, bindAVX512F32, bindAVX512F64)
 	}
+	s.peakLanes = s.lanes
 }
 
 func bind[T float](s *set[T], single func(*set[float32]), double func(*set[float64])) {

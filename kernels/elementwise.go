@@ -8,7 +8,7 @@ import (
 
 func portableElementwise[T float]() [backend.OpCount]func(dst, a, b, c []T) {
 	return [backend.OpCount]func(dst, a, b, c []T){
-		backend.Neg:           func(dst, a, _, _ []T) { scale(dst, a, -1) },
+		backend.Neg:           func(dst, a, _, _ []T) { scale(dst, a, T(-1)) },
 		backend.Abs:           unary[T](math.Abs),
 		backend.Sign:          unary[T](sign),
 		backend.Sqrt:          unary[T](math.Sqrt),

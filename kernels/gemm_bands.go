@@ -15,7 +15,7 @@ type band[T float] struct {
 	ahead, aheadStep, aheadNext int
 }
 
-// Where a bandKernel finds an operand.
+// Where a band finds an operand.
 const (
 	// fromCopy reads the packed copy.
 	fromCopy = iota

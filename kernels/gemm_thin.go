@@ -37,6 +37,23 @@ func (w *multiplier[T]) byDots(product *kernel.Product[T]) {
 	}
 }
 
+func (s *set[T]) SumDots(p kernel.Product[T], batch kernel.Batch, terms kernel.Terms) {
+	d := dotBlock[T]{repeats: batch.Count, aNext: batch.A, bNext: batch.B, cNext: batch.C, terms: terms.Count}
+	for k, longest := 0, tileDepth*s.lanes; k < p.K; k += longest {
+		d.depth = min(longest, p.K-k)
+		length := roundUp(d.depth, s.lanes)
+		d.aSkip, d.bSkip = terms.A-length, terms.B-length
+		for i, rows := 0, 0; i < p.M; i += rows {
+			rows = dotHeight(p.M - i)
+			for j := 0; j < p.N; j += s.dotCols {
+				d.aim(&p, i, j, k)
+				s.dots[min(s.dotCols, p.N-j)][rows](d)
+			}
+		}
+		p.Beta = 1
+	}
+}
+
 func dotHeight(rows int) int { return [...]int{1: 1, 2, 2, 4}[min(rows, maxDotRows)] }
 
 // byTranspose computes the transpose of a narrow C, whose long side fills the lanes.

@@ -57,6 +57,13 @@ func (w *multiplier[T]) packPanels(b kernel.Matrix[T], depth, cols int) panels[T
 	return panels[T]{data: packed, row: width, next: width * depth, cols: cols}
 }
 
+func (s *set[T]) SumTiles(p kernel.Product[T], terms kernel.Terms) {
+	s.sweep(&p, &panels[T]{
+		data: p.B.Data, row: p.B.Row, next: s.tileVectors * s.lanes, cols: p.N,
+		terms: terms.Count, aSkip: terms.A - p.K*p.A.Col, bSkip: terms.B - p.K*p.B.Row,
+	})
+}
+
 // sweep multiplies all of A by the panels. One call of a kernel goes across them,
 // unless they are so few or so shallow that it had better go down the rows.
 func (s *set[T]) sweep(p *kernel.Product[T], b *panels[T]) {

@@ -67,7 +67,7 @@ func (r *trial[T]) contents() (all []float64) {
 
 func widened[T float](x []T) []float64 {
 	wide := make([]float64, len(x))
-	convert(wide, x, 1)
+	scale(wide, x, 1.0)
 	return wide
 }
 

@@ -19,7 +19,6 @@ type float = kernel.Float
 // set adds to a kernel.Set the kernels that only its Routines call, and implements those.
 type set[T float] struct {
 	kernel.Set[T]
-	isa kernel.ISA
 
 	// pool2x2 pools 2×2 windows that tile in; out is rows×cols. unpool2x2 is its adjoint.
 	pool2x2, unpool2x2 func(out, in, chooser []T, rows, cols int)
@@ -31,11 +30,12 @@ type set[T float] struct {
 	sumChosen     func(batch, dense []T, starts, ends []int64, columns []int32)
 	addToChosen   func(batch, dense []T, starts, ends []int64, columns []int32, alpha T)
 	multiplyAdds  func(rounds int)
+	peakLanes     int // in each of its multiply-adds
 }
 
 func newSet[T float](isa kernel.ISA) *set[T] {
 	s := portable[T]()
-	s.Routines, s.isa = s, isa
+	s.Routines = s
 	accelerate(s, isa)
 	s.index()
 	return s
@@ -46,11 +46,11 @@ func portable[T float]() *set[T] {
 		Set: kernel.Set[T]{
 			Elementwise:   portableElementwise[T](),
 			Fill:          fill[T],
-			Scale:         scale[T],
-			Combine:       combine[T],
-			Widen:         convert[float64, T],
-			Narrow:        convert[T, float64],
-			Accumulate:    accumulate[T],
+			Scale:         scale[T, T, T],
+			Combine:       combine[T, T],
+			Widen:         scale[float64, T, float64],
+			Narrow:        scale[T, float64, float64],
+			Accumulate:    combine[float64, T],
 			Dot:           dot[T],
 			Update:        update[T],
 			AddRows:       addRows[T],
@@ -59,8 +59,8 @@ func portable[T float]() *set[T] {
 			Spread:        spread[T],
 			CopyRows:      copyRows[T],
 			AddMatrix:     addMatrix[T],
-			GatherRows:    gatherRows[T],
-			OneHotMul:     oneHotMul[T],
+			GatherRows:    gatherRows[T, int],
+			OneHotMul:     gatherRows[T, int32],
 			OneHotScatter: oneHotScatter[T],
 		},
 		pool2x2:       pool2x2[T],
@@ -71,5 +71,6 @@ func portable[T float]() *set[T] {
 		sumChosen:     sumChosen[T],
 		addToChosen:   addToChosen[T],
 		multiplyAdds:  multiplyAdds[T],
+		peakLanes:     1,
 	}
 }

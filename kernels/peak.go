@@ -1,21 +1,13 @@
 package kernels
 
-import (
-	"runtime"
-
-	"github.com/localmin/localmin/internal/kernel"
-)
+import "runtime"
 
 // peakChains is how many independent multiply-adds make one round: enough to hide their latency.
 const peakChains = 12
 
 func (s *set[T]) MultiplyAdds(rounds int) (flops float64) {
 	s.multiplyAdds(rounds)
-	lanes := s.lanes
-	if s.isa == kernel.Generic {
-		lanes = 1
-	}
-	return 2 * peakChains * float64(rounds*lanes)
+	return 2 * peakChains * float64(rounds*s.peakLanes)
 }
 
 func multiplyAdds[T float](rounds int) {

@@ -1,6 +1,10 @@
 package kernels
 
-import "github.com/localmin/localmin/internal/kernel"
+import (
+	"slices"
+
+	"github.com/localmin/localmin/internal/kernel"
+)
 
 func addRows[T float](sums []float64, src []T, rows, stride int) {
 	for i := range rows {
@@ -22,11 +26,7 @@ func rowSums[T float](sums []float64, src []T, cols int) {
 
 func rowMaxima[T float](dst, src []T, cols int) {
 	for i := range dst {
-		largest := src[i*cols]
-		for _, v := range src[i*cols:][:cols] {
-			largest = max(largest, v)
-		}
-		dst[i] = largest
+		dst[i] = slices.Max(src[i*cols:][:cols])
 	}
 }
 
@@ -74,8 +74,8 @@ func transpose[T float](dst, src []T, rows, cols, dstStride, srcStride int) {
 	}
 }
 
-func gatherRows[T float](dst, table []T, list []int, cols int) {
+func gatherRows[T float, I int | int32](dst, table []T, list []I, cols int) {
 	for i, row := range list {
-		copy(dst[i*cols:][:cols], table[row*cols:][:cols])
+		copy(dst[i*cols:][:cols], table[int(row)*cols:][:cols])
 	}
 }

@@ -89,12 +89,6 @@ func addToChosen[T float](batch, dense []T, starts, ends []int64, columns []int3
 	}
 }
 
-func oneHotMul[T float](batch, dense []T, columns []int32, cols int) {
-	for i, column := range columns {
-		copy(batch[i*cols:][:cols], dense[int(column)*cols:])
-	}
-}
-
 func oneHotScatter[T float](batch, dense []T, columns []int32, cols int, alpha T) {
 	for i, column := range columns {
 		row := dense[int(column)*cols:][:cols]

@@ -1,6 +1,6 @@
 package kernels
 
-// tile is the work of a tileKernel: to set a block of C to alpha·A·B + beta·C. The
+// tile is the work of one kernel: to set a block of C to alpha·A·B + beta·C. The
 // kernel fixes the block's rows, and its vectors in a row. Strides count elements.
 type tile[T float] struct {
 	a, b, c                *T
@@ -27,13 +27,6 @@ type dotBlock[T float] struct {
 	terms, aSkip, bSkip           int
 }
 
-// Kernels take their work by value, since a pointer passed to a func would escape to the heap.
-type (
-	tileKernel[T float] func(tile[T])
-	dotKernel[T float]  func(dotBlock[T])
-	bandKernel[T float] func(band[T])
-)
-
 const (
 	maxTileVectors = 4
 	maxTileRows    = 12
@@ -42,17 +35,18 @@ const (
 	maxDotRows     = 4
 )
 
-// tiling holds the kernels of a product. Not every size has one.
+// tiling holds the kernels of a product. Not every size has one. They take their work
+// by value, since a pointer passed to a func would escape to the heap.
 type tiling[T float] struct {
 	lanes int
 	// blockBytes is how much of B stays in cache while A goes by.
 	blockBytes int
-	tiles      [maxTileVectors + 1][maxTileRows + 1]tileKernel[T]
+	tiles      [maxTileVectors + 1][maxTileRows + 1]func(tile[T])
 	// wideRow, if set, is a tile of one row and wideRowVectors, for when the others have too few sums to keep busy.
-	wideRow tileKernel[T]
+	wideRow func(tile[T])
 	// bands, if set, are chosen by where they find A and B.
-	bands [fromRows + 1][copying + 1]bandKernel[T]
-	dots  [maxDotCols + 1][maxDotRows + 1]dotKernel[T]
+	bands [fromRows + 1][copying + 1]func(band[T])
+	dots  [maxDotCols + 1][maxDotRows + 1]func(dotBlock[T])
 
 	tileVectors, dotCols int
 	// heights gives, for each width, the tallest tile within a number of rows.

@@ -28,7 +28,7 @@ func finish[T float](c *T, sum, alpha, beta T) {
 	}
 }
 
-func portableTile[T float](rows int) tileKernel[T] {
+func portableTile[T float](rows int) func(tile[T]) {
 	return func(t tile[T]) {
 		for r := range t.repeats {
 			var sums [2][portableLanes]T
@@ -79,7 +79,7 @@ func stridedDot[T float](a, b *T, depth, aStep, bStep int) T {
 	return even + odd
 }
 
-func portableDots[T float](rows int) dotKernel[T] {
+func portableDots[T float](rows int) func(dotBlock[T]) {
 	return func(d dotBlock[T]) {
 		length := roundUp(d.depth, portableLanes)
 		for r := range d.repeats {

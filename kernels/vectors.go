@@ -6,29 +6,17 @@ func fill[T float](dst []T, value T) {
 	}
 }
 
-func scale[T float](dst, x []T, a T) {
+// scale multiplies in the precision of a.
+func scale[To, From, In float](dst []To, x []From, a In) {
 	for i, v := range x[:len(dst)] {
-		dst[i] = a * v
+		dst[i] = To(a * In(v))
 	}
 }
 
-func combine[T float](dst, x, y []T, a, b T) {
+func combine[To, From float](dst []To, x []From, y []To, a, b To) {
 	x, y = x[:len(dst)], y[:len(dst)]
 	for i := range dst {
-		dst[i] = T(a*x[i]) + T(b*y[i]) //nolint:unconvert // the conversions forbid fusing, so that a·x − a·x is zero
-	}
-}
-
-func convert[To, From float](dst []To, x []From, a float64) {
-	for i, v := range x[:len(dst)] {
-		dst[i] = To(a * float64(v))
-	}
-}
-
-func accumulate[T float](dst []float64, x []T, y []float64, a, b float64) {
-	x, y = x[:len(dst)], y[:len(dst)]
-	for i := range dst {
-		dst[i] = float64(a*float64(x[i])) + float64(b*y[i])
+		dst[i] = To(a*To(x[i])) + To(b*y[i]) //nolint:unconvert // the conversions forbid fusing, so that a·x − a·x is zero
 	}
 }
 

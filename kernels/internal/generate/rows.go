@@ -46,19 +46,17 @@ func (t *target) rowSums() {
 		t.CMPQ(t.argument("cols"), operand.U8(groupedVectors*d.lanes()))
 		t.unless(t.JGT, func() { t.sumFourRows(dst, row, stride, left) })
 	}
-	sumRows := func(narrow []*target, chains int) func() {
-		return func() {
-			d.eachRow(left, narrow, true, func(d *target, each columns) {
-				sums := d.accumulators(chains)
-				each(chains, func(c cursor) { d.modify("VADDP?", c.widen(row, t.size), sums[c.slot], sums[c.slot]) })
-				t.write("VMOVSD", d.total(sums), at(dst, 0))
-				t.ADDQ(operand.U8(8), dst)
-				t.ADDQ(stride, row)
-			})
-		}
+	sumRows := func(narrow []*target, chains int) {
+		d.eachRow(left, narrow, true, func(d *target, each columns) {
+			sums := d.accumulators(chains)
+			each(chains, func(c cursor) { d.modify("VADDP?", c.widen(row, t.size), sums[c.slot], sums[c.slot]) })
+			t.write("VMOVSD", d.total(sums), at(dst, 0))
+			t.ADDQ(operand.U8(8), dst)
+			t.ADDQ(stride, row)
+		})
 	}
 	t.CMPQ(t.argument("cols"), operand.U8(sumChains*d.lanes()))
-	t.either(t.JLT, sumRows([]*target{d}, 1), sumRows(nil, sumChains))
+	t.either(t.JLT, func() { sumRows([]*target{d}, 1) }, func() { sumRows(nil, sumChains) })
 }
 
 // sumFourRows takes short rows four at a time, so that they share one sum across
