@@ -6,19 +6,13 @@ type Diagonal struct {
 	mapping Mapping
 }
 
-var multiplication = Chain{
-	Steps: []Step{
-		{Op: Input, Index: 0, Dst: 0},
-		{Op: Input, Index: 1, Dst: 1},
-		{Op: Mul, Args: [3]int{0, 1}, Dst: 0},
-	},
-	Outputs: []int{0}, Registers: 2,
-}
+// Three steps are within every limit, so NewChain cannot fail.
+var multiplication, _ = NewChain([]Step{{Op: Input, Index: 0}, {Op: Input, Index: 1}, {Op: Mul, Args: [3]int{0, 1}}}, 2)
 
 // NewDiagonal returns the matrix whose diagonal is whatever entries holds at each use.
 func NewDiagonal(ops Backend, entries Buffer) *Diagonal {
 	return &Diagonal{ops, Mapping{
-		Chain: &multiplication, Shape: [MaxRank]int{1, 1, 1, entries.Len()},
+		Chain: multiplication, Shape: [MaxRank]int{1, 1, 1, entries.Len()},
 		Inputs: []View{{}, Flat(entries)}, Outputs: []View{{}},
 	}}
 }
