@@ -71,34 +71,33 @@ func (e *engine[T]) convolve(c convolution) {
 	j.weights = e.weights.Take(j.filterSize)
 	filter := section[T](c.filter, 0, c.filter.Len())
 	if c.result == toOutput || c.result == toInput {
-		j.eachFilterRow(j.weights, filter, func(weights, filter []T, rows, weightStride, filterStride int) {
-			j.CopyRows(weights, filter, rows, j.Width, weightStride, filterStride)
-		})
+		j.moveFilter(j.weights, filter, false)
 	}
 	parts := max(1, min(c.Images, e.team.parts(c.Images*j.positions*j.filterSize, gemmGrain)))
 	e.team.run(j, parts)
 	if c.result == toFilter {
 		clear(j.weights)
 		e.addSums(j.weights, parts)
-		j.addToFilter(filter, j.weights)
+		j.moveFilter(j.weights, filter, true)
 	}
 }
 
-// eachFilterRow visits matching blocks of weights and of a filter, whose rows are those of the window.
-func (j *convolveJob[T]) eachFilterRow(weights, filter []T, visit func(weights, filter []T, rows, weightStride, filterStride int)) {
-	rows := j.planes / j.Width
+// moveFilter copies a filter to weights or, going back, adds weights to beta times the filter.
+func (j *convolveJob[T]) moveFilter(weights, filter []T, back bool) {
+	if back {
+		j.rescale(filter[:j.filterSize], T(j.beta))
+	}
+	rows, stride := j.planes/j.Width, j.slides*j.Width
 	for f := range j.Filters {
 		for slide := range j.slides {
-			visit(weights[(f*j.slides+slide)*j.planes:], filter[f*j.slides*j.planes+slide*j.Width:], rows, j.Width, j.slides*j.Width)
+			block, taps := weights[(f*j.slides+slide)*j.planes:], filter[f*j.slides*j.planes+slide*j.Width:]
+			if back {
+				j.AddMatrix(taps, block, rows, j.Width, stride, j.Width)
+			} else {
+				j.CopyRows(block, taps, rows, j.Width, j.Width, stride)
+			}
 		}
 	}
-}
-
-func (j *convolveJob[T]) addToFilter(filter, weights []T) {
-	j.rescale(filter[:j.filterSize], T(j.beta))
-	j.eachFilterRow(weights, filter, func(weights, filter []T, rows, weightStride, filterStride int) {
-		j.AddMatrix(filter, weights, rows, j.Width, filterStride, weightStride)
-	})
 }
 
 func (j *convolveJob[T]) run(p part) {
@@ -193,7 +192,7 @@ func (j *convolveJob[T]) filters(space *workspace[T], padded kernel.Matrix[T], l
 		if j.result == toFilter {
 			j.Accumulate(sums, weights, sums, 1, 1)
 		} else {
-			j.addToFilter(backend.Elements[T](j.filter)[lo*j.filterSize:], weights)
+			j.moveFilter(weights, backend.Elements[T](j.filter)[lo*j.filterSize:], true)
 		}
 	}
 }

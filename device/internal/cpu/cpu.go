@@ -23,9 +23,8 @@ func init() {
 type device struct {
 	info backend.Info
 	operands.Checker
-	team   *team
-	lanes  lanes
-	memory memoryGauge
+	team  *team
+	lanes lanes
 
 	single *engine[float32]
 	double *engine[float64]

@@ -119,10 +119,9 @@ func (j *gemmJob[T]) run(share part) {
 	case addingPartials:
 		j.addPartials(share)
 	}
-	if lo == hi {
-		return
+	if lo < hi {
+		space.MultiplyBatch(p, batch)
 	}
-	space.MultiplyBatch(p, batch)
 }
 
 // addPartials takes a share of the rows of all the matrices C.

@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"slices"
+
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/kernel"
 )
@@ -44,24 +46,17 @@ func (l *layout[T]) elements() int { return l.shape[0] * l.shape[1] * l.shape[2]
 func (l *layout[T]) arrange(m *backend.Mapping) {
 	views := l.viewStore[:len(m.Inputs)+len(m.Outputs)]
 	l.inputs, l.outputs = views[:len(m.Inputs)], views[len(m.Inputs):]
-	for i := range l.inputs {
-		l.inputs[i] = view[T]{data: backend.Elements[T](m.Inputs[i].Data), strides: m.Inputs[i].Strides}
-	}
 	for i := range l.outputs {
 		l.outputs[i] = view[T]{data: backend.Elements[T](m.Outputs[i].Data), strides: m.Outputs[i].Strides}
 	}
+	for i := range l.inputs {
+		in := &l.inputs[i]
+		*in = view[T]{data: backend.Elements[T](m.Inputs[i].Data), strides: m.Inputs[i].Strides}
+		// Nothing that matters follows the step that writes an only output.
+		in.overwritten = len(l.outputs) > 1 && slices.ContainsFunc(l.outputs, func(out view[T]) bool { return &out.data[0] == &in.data[0] })
+	}
 	l.shape = m.Shape
 	l.chooseTile(views)
-	if len(l.outputs) == 1 {
-		return // nothing that matters follows the step that writes it
-	}
-	for i := range l.inputs {
-		for k := range l.outputs {
-			if &l.inputs[i].data[0] == &l.outputs[k].data[0] {
-				l.inputs[i].overwritten = true
-			}
-		}
-	}
 }
 
 func (l *layout[T]) chooseTile(views []view[T]) {

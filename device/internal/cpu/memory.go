@@ -13,16 +13,12 @@ import (
 // unknownMemory stands in where the system does not say what is free.
 const unknownMemory = min(1<<40, math.MaxInt)
 
-// memoryGauge adds to the system's free memory what the Go heap could reuse.
-type memoryGauge struct{ sample [1]metrics.Sample }
-
-func (g *memoryGauge) available() int64 {
-	g.sample[0].Name = "/memory/classes/heap/free:bytes"
-	metrics.Read(g.sample[:])
-	return min(systemMemory()+int64(g.sample[0].Value.Uint64()), math.MaxInt)
+// Available adds to the system's free memory what the Go heap could reuse.
+func (d *device) Available() int64 {
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}}
+	metrics.Read(heap)
+	return min(systemMemory()+int64(heap[0].Value.Uint64()), math.MaxInt)
 }
-
-func (d *device) Available() int64 { return d.memory.available() }
 
 func (d *device) Alloc(dtype backend.DType, length int) (backend.Buffer, error) {
 	if d.Closed {

@@ -1,6 +1,7 @@
 package cpu
 
 import (
+	"math"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -52,15 +53,15 @@ func fastest(threads int, work func(thread int)) float64 {
 	const trials = 40
 	var group sync.WaitGroup
 	var finished, ended atomic.Int64
-	var ends [trials]time.Duration
-	start := time.Now()
+	start, best := time.Now(), time.Duration(math.MaxInt64)
 	for thread := range threads {
 		group.Go(func() {
 			for trial := range trials {
 				work(thread)
 				// The last to finish reads the clock, and then lets all go on.
 				if finished.Add(1) == int64((trial+1)*threads) {
-					ends[trial] = time.Since(start)
+					now := time.Now()
+					start, best = now, min(best, now.Sub(start))
 					ended.Add(1)
 				}
 				for ended.Load() <= int64(trial) {
@@ -70,9 +71,5 @@ func fastest(threads int, work func(thread int)) float64 {
 		})
 	}
 	group.Wait()
-	best := ends[0]
-	for i := 1; i < trials; i++ {
-		best = min(best, ends[i]-ends[i-1])
-	}
 	return best.Seconds()
 }

@@ -76,17 +76,15 @@ func (j *softmaxJob[T]) block(space *workspace[T], row, targetRow, rows int) {
 		j.Narrow(section[T](j.Loss, row, row+rows), sums, -1)
 	}
 	if j.Slope.Len() > 0 {
-		j.RowSums(sums, targets, cols)
-		j.Narrow(perRow, sums, 1)
-		j.Spread(wide, perRow, cols)
+		timesRowSums := func(x []T) []T { // p·Σx, in wide
+			j.RowSums(sums, x, cols)
+			j.Narrow(perRow, sums, 1)
+			j.Spread(wide, perRow, cols)
+			op[backend.Mul](wide, p, wide, nil)
+			return wide
+		}
 		slope := section[T](j.Slope, lo, hi)
-		op[backend.Mul](wide, p, wide, nil)
-		op[backend.Sub](slope, wide, targets, nil)
-
-		j.RowSums(sums, slope, cols)
-		j.Narrow(perRow, sums, 1)
-		j.Spread(wide, perRow, cols)
-		op[backend.Mul](wide, p, wide, nil)
-		op[backend.Sub](slope, slope, wide, nil)
+		op[backend.Sub](slope, timesRowSums(targets), targets, nil)
+		op[backend.Sub](slope, slope, timesRowSums(slope), nil)
 	}
 }

@@ -85,14 +85,11 @@ func (j *combineJob) combineInBlocks(dst, x, y backend.Buffer, scratch []float64
 	for lo := 0; lo < dst.Len(); lo += len(scratch) {
 		hi := min(lo+len(scratch), dst.Len())
 		block := scratch[:hi-lo]
-		var wideY []float64
-		switch {
-		case y.Len() == 0:
-		case isSingle(y):
-			wideY = block
-			j.single.Widen(wideY, backend.Elements[float32](y)[lo:hi], 1)
-		default:
-			wideY = backend.Elements[float64](y)[lo:hi]
+		wideY := block
+		if y.Len() > 0 && isSingle(y) {
+			j.single.Widen(block, backend.Elements[float32](y)[lo:hi], 1)
+		} else {
+			wideY = section[float64](y, lo, hi)
 		}
 		if isSingle(dst) {
 			j.combineWide(block, x.Slice(lo, hi), wideY)
