@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/internal/scramble"
 	"github.com/localmin/localmin/objective"
 )
@@ -83,8 +84,7 @@ func (s *Stream) Dense(ops backend.Backend, input int, scratch backend.Buffer, _
 		return scratch
 	}
 	s.narrow = resized(s.narrow, scratch.Len())
-	convert(s.narrow, s.chunks[input])
-	ops.Upload(scratch, backend.Host(s.narrow))
+	ops.Upload(scratch, backend.Host(numeric.Convert(s.narrow, s.chunks[input])))
 	return scratch
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/sparse"
 )
 
@@ -180,14 +181,7 @@ func (t *Tables) Sample(i int, rows [][]float64) {
 		case t.dtype == backend.Float64:
 			copy(row, backend.Elements[float64](d.dense)[i*d.width:])
 		default:
-			convert(row, backend.Elements[float32](d.dense)[i*d.width:])
+			numeric.Convert(row, backend.Elements[float32](d.dense)[i*d.width:])
 		}
-	}
-}
-
-// convert fills dst from the front of src.
-func convert[To, From float32 | float64](dst []To, src []From) {
-	for i := range dst {
-		dst[i] = To(src[i])
 	}
 }

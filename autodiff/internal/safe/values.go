@@ -7,6 +7,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/localmin/localmin/autodiff/internal/feed"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // Floats returns the elements of v in row-major order. They may be v's own memory.
@@ -28,24 +29,16 @@ func NewValue(values []float64, shape tensor.Shape, dtype tensor.Dtype) (gorgoni
 		if shape.IsScalar() {
 			return gorgonia.NewF64(values[0]), nil
 		}
-		backing = convert[float64](values)
+		backing = numeric.Convert(make([]float64, len(values)), values)
 	case tensor.Float32:
 		if shape.IsScalar() {
 			return gorgonia.NewF32(float32(values[0])), nil
 		}
-		backing = convert[float32](values)
+		backing = numeric.Convert(make([]float32, len(values)), values)
 	case tensor.Int:
-		backing = convert[int](values)
+		backing = numeric.Convert(make([]int, len(values)), values)
 	default:
 		return nil, fmt.Errorf("a node holds %v; use Float64, Float32 or Int", dtype)
 	}
 	return tensor.New(tensor.WithShape(shape.Clone()...), tensor.WithBacking(backing)), nil
-}
-
-func convert[T float32 | float64 | int](values []float64) []T {
-	out := make([]T, len(values))
-	for i, v := range values {
-		out[i] = T(v)
-	}
-	return out
 }

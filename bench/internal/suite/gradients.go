@@ -15,6 +15,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/numeric"
 	"github.com/localmin/localmin/objective"
 )
 
@@ -149,14 +150,6 @@ func wallClock(work func()) (float64, error) {
 	return time.Since(began).Seconds(), nil
 }
 
-func converted[To, From float32 | float64](values []From) []To {
-	result := make([]To, len(values))
-	for i, v := range values {
-		result[i] = To(v)
-	}
-	return result
-}
-
 // onTape is Gorgonia's tape machine, once its result has been compared with that of
 // ourCall, which has taken only its first batch.
 func (s *Suite) onTape(p *workload.Problem, operation string, size int, ourCall func() error) candidate {
@@ -166,7 +159,7 @@ func (s *Suite) onTape(p *workload.Problem, operation string, size int, ourCall 
 	}
 	s.opened = append(s.opened, tape)
 	order, next := shuffled(p.F.Samples(), size)
-	x, y, sum := converted[float32](p.HostX), converted[float32](p.HostY), make([]float32, p.F.Dim())
+	x, y, sum := numeric.Convert(make([]float32, p.F.Dim()), p.HostX), numeric.Convert(make([]float32, p.F.Dim()), p.HostY), make([]float32, p.F.Dim())
 	call := func() error {
 		lo, hi := next()
 		clear(sum)
@@ -178,7 +171,7 @@ func (s *Suite) onTape(p *workload.Problem, operation string, size int, ourCall 
 	ours := make([]float64, len(sum))
 	// The second batch shows whether the machine kept anything of the first.
 	err = errors.Join(call(), call(), ourCall(), p.F.Device().Read(ours, p.Out))
-	theirs := converted[float64](sum)
+	theirs := numeric.Convert(make([]float64, len(sum)), sum)
 	err = errors.Join(err, p.Agrees("distance from our gradient", floats.Distance(ours, theirs, 2), 0, floats.Norm(ours, 2)))
 	return candidate{report.Gorgonia, inBursts(wallClock, call), err}
 }
