@@ -87,6 +87,8 @@ func (l deviceList) String() string {
 		fmt.Fprintf(&text, "%-8s%s\n", d.Name, d.Description)
 		if len(d.Kernels) > 0 {
 			fmt.Fprintf(&text, "  %-32s%-9s%-12s%s\n", "kernel", "dtype", "error", "against the CPU")
+		} else if d.Error != "" && d.Name != "cpu" && !l.checked {
+			fmt.Fprintln(&text, "  Add --check for a table of its kernels.")
 		}
 		for _, k := range d.Kernels {
 			verdict := "ok"

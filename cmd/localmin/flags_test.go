@@ -65,8 +65,7 @@ func stringIn(node ast.Node) string {
 func TestNoLibraryNamesAFlag(t *testing.T) {
 	flags, flagLike := commandFlags(), regexp.MustCompile(`--[a-z][a-z0-9-]*`)
 	inspectLibraries(t, func(path string, node ast.Node) {
-		// Anyone can run this whole command for a bug report, whichever program met the fault.
-		text := strings.ReplaceAll(stringIn(node), "`localmin devices --check`", "")
+		text := stringIn(node)
 		if strings.HasPrefix(path, "../../bench/") && !strings.Contains(strings.TrimSpace(text), " ") {
 			return // an argument of a program that the suite starts
 		}

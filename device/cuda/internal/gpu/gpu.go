@@ -44,7 +44,7 @@ func (d *device) do(what string, calls func() error) bool {
 		return false
 	}
 	if err := d.onThread(calls); err != nil && d.Failure == nil {
-		d.Failure = fmt.Errorf("%s failed while %s: %w; run `localmin devices --check`, or use the CPU", d.info.Name, what, err)
+		d.Failure = fmt.Errorf("%s failed while %s: %w; test it with `localmin devices` or cuda.Check", d.info.Name, what, err)
 	}
 	return d.Failure == nil
 }

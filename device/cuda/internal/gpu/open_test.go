@@ -113,7 +113,7 @@ func TestOpenRefusesAWrongKernel(t *testing.T) {
 		t.Run(fault.name, func(t *testing.T) {
 			config := gpu.Config{Driver: testgpu.Emulate(t, emulator.Config{Rewrite: fault.rewrite})}
 			ops, err := gpu.Open(config)
-			if wantError(t, err, fault.kernel, fault.phrase, "localmin devices --check"); ops != nil {
+			if wantError(t, err, fault.kernel, fault.phrase, "localmin devices"); ops != nil {
 				t.Error("the device was opened")
 			}
 			table, _ := gpu.Check(config)

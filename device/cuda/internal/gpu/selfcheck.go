@@ -62,7 +62,7 @@ func (d *device) refusal(row KernelCheck) error {
 	if row.Kernel == cublasTrial {
 		remedy = "set LOCALMIN_CUBLAS=off"
 	}
-	return fmt.Errorf("%s is refused: its %s kernel differs from the CPU by %.2g in %v; %s, and report what `localmin devices --check` prints",
+	return fmt.Errorf("%s is refused: its %s kernel differs from the CPU by %.2g in %v; %s, and report the table from `localmin devices` or cuda.Check",
 		d.info.Name, row.Kernel, row.Error, row.DType, remedy)
 }
 
