@@ -53,8 +53,8 @@ func (n *natasha) runEpoch(ctx context.Context) error {
 	run := n.reduced.run
 	dev, y := run.Dev, run.At.X
 	schedule := snvrg.ScheduleFor(run, 1)
-	subEpochs := int(math.Cbrt(float64(schedule.Period(0))))
-	length := schedule.Period(0) / subEpochs
+	subEpochs := int(math.Cbrt(float64(schedule.Steps())))
+	length := schedule.Steps() / subEpochs
 	step := n.tuner.current(stochasticShare / 2) // The fence can triple the curvature.
 	// With no curvature below −ε_H at y, none is below −3ε_H within the radius.
 	pull := min(2*3*run.EpsH*step, 1)

@@ -52,7 +52,7 @@ func (s *sgd) pass(ctx context.Context) (device.Buffer, error) {
 	schedule := snvrg.ScheduleFor(s.run, 1)
 	plain := snvrg.Schedule{Loops: []int{1}, Batches: []int{schedule.Batches[1], schedule.Batches[1]}}
 	step := s.tuner.current(stochasticShare)
-	return s.epoch.Run(ctx, plain, s.run.At.X, device.Buffer{}, schedule.Period(0), func(t int, x device.Buffer, v snvrg.Estimate) {
+	return s.epoch.Run(ctx, plain, s.run.At.X, device.Buffer{}, schedule.Steps(), func(t int, x device.Buffer, v snvrg.Estimate) {
 		s.move(t, x, v.Base, step)
 	})
 }

@@ -28,7 +28,7 @@ func newSVRG(run *method.Run) (method.Stepper, error) {
 func (s *svrg) Descend(ctx context.Context) (method.Outcome, error) {
 	run, schedule := s.run, snvrg.ScheduleFor(s.run, 1)
 	move := s.epoch.FixedStep(s.tuner.current(stochasticShare))
-	x, err := s.epoch.Run(ctx, schedule, run.At.X, run.At.Grad, schedule.Period(0), move)
+	x, err := s.epoch.Run(ctx, schedule, run.At.X, run.At.Grad, schedule.Steps(), move)
 	if err != nil {
 		return method.Stepped, err
 	}
@@ -59,7 +59,7 @@ func (s *earlierSNVRG) Descend(ctx context.Context) (method.Outcome, error) {
 	if s.chained {
 		start, anchor = s.last, device.Buffer{}
 	}
-	steps := schedule.Period(0)
+	steps := schedule.Steps()
 	pick := run.Rand.IntN(steps)
 	move := s.epoch.FixedStep(s.tuner.current(stochasticShare))
 	x, err := s.epoch.Run(ctx, schedule, start, anchor, steps, func(t int, x device.Buffer, v snvrg.Estimate) {

@@ -17,7 +17,8 @@ type Method interface {
 	Name() string
 	// Start returns the method's part of one run. It adds its scratch vectors to
 	// run.Plan, and all that it carries from one round to the next to run.State; they
-	// are allocated later. It evaluates nothing. An error blames the options.
+	// are allocated later, as are run.At and run.Trial. It evaluates nothing. An error
+	// blames the options.
 	Start(run *Run) (Stepper, error)
 }
 
@@ -39,8 +40,8 @@ type Escaper interface {
 
 // Perturber is a Stepper that leaves saddles by noise.
 type Perturber interface {
-	// Perturb takes one round at a small gradient. Only once it has Declined is the
-	// point searched for negative curvature.
+	// Perturb takes one round at a small gradient. Only once it has Declined or made no
+	// progress for long is the point searched for negative curvature.
 	Perturb(ctx context.Context) (Outcome, error)
 }
 

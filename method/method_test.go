@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/internal/testproblem"
@@ -102,6 +103,25 @@ func TestAFaultyMethodEarnsNoCertificate(t *testing.T) {
 		result, err := minimize(t, pair, snvrg.Options{Method: faulty{descend: descend}, Eps: 1e-3, EpsH: 0.1, MaxPasses: 2000})
 		if err != nil || result.Status == snvrg.Certified {
 			t.Errorf("a method that %s ended %s at %v, with error %v", name, result.Status, result.X, err)
+		}
+	}
+}
+
+// restless never declines to perturb.
+type restless struct {
+	faulty
+	outcome method.Outcome
+}
+
+func (r restless) Start(*method.Run) (method.Stepper, error)       { return r, nil }
+func (r restless) Perturb(context.Context) (method.Outcome, error) { return r.outcome, nil }
+
+func TestPerturbingForEverStillEndsAtAMinimum(t *testing.T) {
+	f := testproblem.Open(t, device.Float64, testproblem.Quadratic([]float64{1, 2}, 0))
+	for _, outcome := range []method.Outcome{method.Stuck, method.Stepped} {
+		result, err := snvrg.Minimize(t.Context(), f, []float64{0, 0}, snvrg.Options{Method: restless{outcome: outcome}, MaxTime: time.Minute})
+		if err != nil || result.Status != snvrg.Certified {
+			t.Errorf("outcome %d: %s, %v", outcome, result.Message, err)
 		}
 	}
 }

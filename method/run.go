@@ -21,7 +21,8 @@ type Run struct {
 	Plan    *device.Plan
 	State   State
 
-	// At is the current point, and Trial is scratch for a candidate.
+	// At is the current point, and Trial is scratch for a candidate. Their buffers
+	// change places, so keep no copy of one.
 	At, Trial Point
 	// Anchor is the whole sum, or this round's B₀ fresh samples of a stream.
 	Anchor objective.Batch

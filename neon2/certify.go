@@ -179,8 +179,8 @@ func (p *point) explain(verdict certifier.Verdict, s slope, found oracle.Finding
 	c := p.certifier
 	switch verdict {
 	case certifier.Certified:
-		return Certified, advice.Errorf("the gradient norm is at most %.3g and no direction curves below -%.3g, except with probability %.2g",
-			c.Eps, c.EpsH, failureProb)
+		return Certified, advice.Errorf("the gradient norm is at most %.3g and no direction curves below -%.3g, except with probability %.2g%s",
+			c.Eps, c.EpsH, failureProb, c.Caveat())
 	case certifier.NotStationary:
 		return NotStationary, advice.Errorf("the gradient norm %.3g exceeds the tolerance %.3g; train further", s.Norm, c.Eps)
 	case certifier.Saddle:

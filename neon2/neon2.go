@@ -67,11 +67,14 @@ func ParseOracle(name string) (Oracle, error) {
 func (o Oracle) Name() string { return cmp.Or(string(o), "auto") }
 
 // Find makes o an oracle.Finder, on which your own can fall back. h must be the
-// very Hessian that your Find was given.
+// very Hessian that your Find was given. Each call draws afresh.
 func (o Oracle) Find(ctx context.Context, h oracle.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
 	hessian, ours := h.(*curvature.Hessian)
-	if !ours {
+	switch {
+	case !ours:
 		return oracle.Finding{}, fmt.Errorf("the oracle %s cannot search a %T; pass on the Hessian that Find was given", o.Name(), h)
+	case !(q.EpsH >= 0 && q.FailureProb > 0 && q.FailureProb < 1) || q.Progress == nil || v.Len() != h.Dim():
+		return oracle.Finding{}, fmt.Errorf("the oracle %s needs a Query with EpsH ≥ 0, a FailureProb between 0 and 1 and a Progress, and a v of Dim values", o.Name())
 	}
 	o, err := o.parseFor(hessian.Samples())
 	if err != nil {

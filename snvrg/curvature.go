@@ -31,9 +31,9 @@ type curvatureTest struct {
 	explain   *explainer
 	// failureProb is the run's, and delta caps each search's share of it.
 	failureProb, delta float64
-	// remeasure says that the method is from outside, so run.At may not be what it claims.
-	remeasure bool
-	searches  int
+	// outside says that the method is not ours, so run.At may not be what it claims.
+	outside  bool
+	searches int
 }
 
 func (c *curvatureTest) search(ctx context.Context) (oracle.Finding, error) {
@@ -56,7 +56,7 @@ func (c *curvatureTest) ask(ctx context.Context, q oracle.Query) (oracle.Finding
 // the gradient's pass: it saw every sample, so it may have met more rounding than the
 // survey did.
 func (c *curvatureTest) conclude(ctx context.Context, g gradient, v oracle.Finding) (outcome, error) {
-	if c.remeasure && g.small {
+	if c.outside && g.small {
 		c.run.F, c.run.Anchor = c.rounds.meter, g.anchor
 		if err := c.run.MoveTo(ctx, c.run.At.X); err != nil {
 			return outcome{}, err

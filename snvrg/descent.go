@@ -43,7 +43,7 @@ func (d *descent) epoch(ctx context.Context) (outcome, error) {
 // perturb offers the round to a method that leaves saddles by noise.
 func (d *descent) perturb(ctx context.Context, g gradient) (took bool, _ outcome, _ error) {
 	perturber, ok := d.stepper.(method.Perturber)
-	if !ok || !g.small {
+	if !ok || !g.small || d.watch.stuck && d.curvature.outside { // Ours decline by themselves.
 		return false, outcome{}, nil
 	}
 	result, err := perturber.Perturb(ctx)

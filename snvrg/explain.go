@@ -42,7 +42,7 @@ func (e *explainer) verdict(verdict certifier.Verdict, v oracle.Finding) outcome
 	switch {
 	case verdict == certifier.Certified:
 		return ending(Certified, v, "This point is an approximate local minimum: its gradient norm %.3g is within ε = %.3g, and no direction curves "+
-			"down by more than ε_H = %.3g, with %.12g%% confidence.", e.run.At.GradNorm, c.Eps, c.EpsH, 100*(1-e.opts.FailureProb))
+			"down by more than ε_H = %.3g, with %.12g%% confidence%s.", e.run.At.GradNorm, c.Eps, c.EpsH, 100*(1-e.opts.FailureProb), c.Caveat())
 	case e.run.F.Traits().Nonsmooth:
 		return e.atKink(v)
 	case verdict == certifier.CurvatureUnresolved:

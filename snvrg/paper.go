@@ -54,7 +54,7 @@ func newPaperStepper(run *method.Run, constants Constants, failureProb float64) 
 	} else if largest := max(plan.B0, slices.Max(plan.B)); largest > largestCount {
 		return nil, advice.Errorf("the paper's schedule needs batches of %.3g samples; loosen %s or use the automatic schedule", largest, advice.Field("Eps"))
 	}
-	p.epoch = NewEpoch(run, p.schedule.Depth())
+	p.epoch = NewEpoch(run, len(p.schedule.Loops))
 	run.State.Vector("paper.start", run.F.Dim(), &p.start)
 	run.State.Int("paper.rounds", &p.rounds)
 	run.State.Int("paper.restarts", &p.restarts)
@@ -70,13 +70,13 @@ func overridePlan(run method.Run, paper Schedule) Schedule {
 	case run.Batches == nil:
 		run.Batches = make([]int, depth+1)
 		for l := 1; l <= depth; l++ {
-			run.Batches[l] = wholeNumber(lemmaBatch(depth, l, float64(Schedule{Loops: run.Loops}.Period(l-1))))
+			run.Batches[l] = wholeNumber(lemmaBatch(depth, l, float64(Schedule{Loops: run.Loops[l-1:]}.Steps())))
 		}
 	case run.Loops == nil && len(run.Batches) == len(paper.Batches):
 		run.Loops = paper.Loops
 	}
 	run.Anchor = objective.Range(0, paper.Batches[0])
-	return ScheduleFor(&run, paper.Depth())
+	return ScheduleFor(&run, len(paper.Loops))
 }
 
 func (p *paperStepper) Descend(ctx context.Context) (method.Outcome, error) {

@@ -25,8 +25,14 @@ import (
 
 var record = flag.String("record", "", "write testdata/released/`NAME` with this tree's solver")
 
-// apidiff does not look inside an alias, so the compiler checks this one.
+// apidiff does not look inside an alias, so the compiler checks these.
 var _ interface{ Name() string } = snvrg.Method(nil)
+
+var _ interface {
+	error
+	Options() []string
+	Spell(func(option, value string) string) string
+} = (*snvrg.OptionError)(nil)
 
 // releasedRun is a run whose checkpoint at the start of some round is in testdata/released.
 // Once a release has recorded a run, its problem and options must not change.

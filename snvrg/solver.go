@@ -112,7 +112,7 @@ func (s *solver) connect(m *meter.Meter) *checkpoint.State {
 	s.explain = explainer{opts: opts, run: run, certifier: judge, stream: &s.stream, rounds: &s.rounds}
 	s.curvature = curvatureTest{
 		run: run, certifier: judge, gradient: &s.gradient, rounds: &s.rounds, explain: &s.explain,
-		failureProb: opts.FailureProb, delta: 1, remeasure: opts.Method != nil && !certifier.Trusts(opts.Method),
+		failureProb: opts.FailureProb, delta: 1, outside: opts.Method != nil && !certifier.Trusts(opts.Method),
 	}
 	s.descent = descent{run: run, watch: &s.watch, curvature: &s.curvature, explain: &s.explain}
 

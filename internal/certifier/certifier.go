@@ -90,9 +90,17 @@ func (c *Certifier) Search(ctx context.Context, x device.Buffer, seed uint64, q 
 	}
 	finder := c.config.BuiltIn
 	if c.config.Outside != nil {
-		finder = checked{c.config.Outside, c.Hessian, c.Curvature}
+		finder = checked{c.config.Outside, c.Hessian}
 	}
 	return c.Hessian.Ask(ctx, finder, q, c.Direction)
+}
+
+// Caveat returns what the words of a certificate must add, if anything.
+func (c *Certifier) Caveat() string {
+	if c.config.Outside == nil {
+		return ""
+	}
+	return " (for the curvature, this is the claim of the oracle " + c.config.Outside.Name() + ")"
 }
 
 // Gradient is a measured norm. On a stream, SamplingError bounds how far it is from the true one.

@@ -10,23 +10,35 @@ import (
 )
 
 // checked holds an oracle from outside to all that can be measured: the curvature of
-// its vector, and the precision of the products. Only the ⊥ is taken at its word.
+// its vector, the steepest curvature, and the precision of the products. Only the ⊥ is
+// taken at its word.
 type checked struct {
 	oracle.Finder
-	h    *curvature.Hessian
-	norm float64 // the survey's ‖H‖
+	h *curvature.Hessian
 }
 
 func (c checked) Find(ctx context.Context, _ oracle.Hessian, q oracle.Query, v device.Buffer) (oracle.Finding, error) {
 	h := c.h
-	h.Unit(v) // in case the oracle leaves v alone
+	h.Dev.Fill(v, 0)
+	h.Outside = true
 	claim, err := c.Finder.Find(ctx, h, q, v)
+	h.Outside = false
 	if err != nil {
 		return oracle.Finding{}, fmt.Errorf("the oracle %s: %w", c.Name(), err)
 	}
-	noise := h.Uncertainty(2 * c.norm)
+	if h.Dev.Norm(v) == 0 {
+		h.Unit(v)
+	}
+	// The survey may have missed the few samples that dominate, and the gradient's test
+	// rests on it too. A built-in search meets them by itself.
+	seen, noise, err := h.Extremes(ctx, h.StandIn(), curvature.NormSteps)
+	if err != nil {
+		return oracle.Finding{}, err
+	}
 	quotient, down, err := c.measure(ctx, v, -q.EpsH/2-noise, -q.EpsH)
-	seen := curvature.Seen{Lowest: quotient, Highest: max(quotient, c.norm)}
+	if h.Streaming() || quotient < seen.Lowest { // One sample's lowest curvature is mostly its noise.
+		seen.Lowest = quotient
+	}
 	switch {
 	case err != nil:
 		return oracle.Finding{}, fmt.Errorf("along the vector of the oracle %s, %w", c.Name(), err)
@@ -34,6 +46,8 @@ func (c checked) Find(ctx context.Context, _ oracle.Hessian, q oracle.Query, v d
 		return seen.Found(quotient), nil
 	case !curvature.Resolvable(q.EpsH, noise):
 		return seen.OutOfReach(h.TooFine(q.EpsH, noise)), nil
+	case claim.Outcome == oracle.None && !h.Streaming() && seen.Lowest < -q.EpsH-noise:
+		return seen.OutOfReach(fmt.Errorf("the oracle %s gave a ⊥, but some direction curves by %.3g", c.Name(), seen.Lowest)), nil
 	case claim.Outcome == oracle.None:
 		return seen.None(oracle.Claimed), nil
 	case claim.Outcome == oracle.Found:

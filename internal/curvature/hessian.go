@@ -39,7 +39,9 @@ type Hessian struct {
 	// Exact says that products are the objective's own, and Sampled that no full
 	// pass may be taken.
 	Exact, Sampled bool
-	Basis          Basis
+	// Outside says that an oracle from outside is at work.
+	Outside bool
+	Basis   Basis
 
 	seed uint64
 	differences
@@ -94,8 +96,13 @@ func (h *Hessian) MoveTo(ctx context.Context, x device.Buffer, epsH float64, see
 }
 
 // Restart begins the draws of one of an oracle's independent starts. Repeating a
-// start adds nothing to the chance of a bad one.
-func (h *Hessian) Restart(start int) { h.Reseed(h.seed, uint64(oracleDraws)+uint64(start)<<32) }
+// start adds nothing to the chance of a bad one. Under an oracle from outside the draws
+// just go on, so that each of its calls to a built-in one is independent.
+func (h *Hessian) Restart(start int) {
+	if !h.Outside {
+		h.Reseed(h.seed, uint64(oracleDraws)+uint64(start)<<32)
+	}
+}
 
 // Pin lets the objective keep what exact products at the point share, until unpin.
 func (h *Hessian) Pin() (unpin func()) {

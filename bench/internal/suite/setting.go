@@ -79,7 +79,7 @@ func (s setting) apply(opts snvrg.Options, name string, f objective.Objective) (
 		opts.Loops = nested.Loops
 	}
 	for level := 1; level <= depth && s.batch > 0; level++ {
-		opts.Batches = append(opts.Batches, s.batch*nested.Period(level))
+		opts.Batches = append(opts.Batches, s.batch*snvrg.Schedule{Loops: nested.Loops[level:]}.Steps())
 	}
 	return opts, nil
 }
