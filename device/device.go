@@ -12,6 +12,7 @@ import (
 	"math"
 
 	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/numeric"
 )
 
 // DType is the precision that a Device computes in.
@@ -85,7 +86,7 @@ func (d *Device) Write(dst Buffer, src []float64) error {
 	case backend.OnHost(dst):
 		d.ops().Combine(dst, 1, backend.Host(src), 0, Buffer{})
 	default:
-		d.ops().Upload(dst, backend.Host(convert(make([]float32, len(src)), src)))
+		d.ops().Upload(dst, backend.Host(numeric.Convert(make([]float32, len(src)), src)))
 	}
 	return d.Err()
 }
@@ -106,15 +107,8 @@ func (d *Device) Read(dst []float64, src Buffer) error {
 	if err := d.ops().Download(backend.Host(narrow), src); err != nil {
 		return err
 	}
-	convert(dst, narrow)
+	numeric.Convert(dst, narrow)
 	return nil
-}
-
-func convert[To, From float32 | float64](dst []To, src []From) []To {
-	for i, v := range src {
-		dst[i] = To(v)
-	}
-	return dst
 }
 
 // Fill sets every element of dst to value.

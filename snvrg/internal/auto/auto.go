@@ -29,7 +29,7 @@ type Stepper struct {
 
 	// leftSaddle says that the last round left a saddle at the start.
 	leftSaddle bool
-	// age counts the rounds since the start or the last escape.
+	// age counts the rounds of descent.
 	age int
 	// nextSearch is the size of a stream's anchor at which to search for curvature.
 	nextSearch int
@@ -79,17 +79,10 @@ func (a *Stepper) Descend(ctx context.Context) (method.Outcome, error) {
 	case a.leftSaddle:
 		a.leftSaddle = false
 		return a.epochs.stepBySGD(ctx, afterSaddle)
-	case a.fullBatch == nil:
-		return a.epochs.step(ctx)
-	case !a.sampled || a.selector.wantsFullBatch():
+	case a.fullBatch != nil && (!a.sampled || a.selector.wantsFullBatch()):
 		return a.fullBatch.step(ctx)
 	}
-	outcome, err := a.epochs.step(ctx)
-	if outcome == method.Stuck {
-		a.selector.abandonEpochs()
-		return a.fullBatch.step(ctx)
-	}
-	return outcome, err
+	return a.epochs.step(ctx)
 }
 
 // dueForRebuild spaces the builds out geometrically, since the layers change fastest at first.
@@ -101,9 +94,8 @@ func (a *Stepper) dueForRebuild() bool {
 	return a.age == 0 || doubled && a.age >= firstRebuild && bits.TrailingZeros(uint(a.age/firstRebuild))%2 == 0 && !a.precond.Fixed()
 }
 
-// Escape leaves a saddle by a line search, and has the preconditioner built again.
+// Escape leaves a saddle by a line search.
 func (a *Stepper) Escape(ctx context.Context, v method.Direction) (method.Outcome, error) {
-	a.age = 0
 	a.leftSaddle = !a.sampled && a.epochs != nil && a.run.Round == 0
 	return a.run.EscapeBySearch(ctx, v)
 }

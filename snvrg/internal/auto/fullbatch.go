@@ -26,11 +26,7 @@ func (f *fullBatch) step(ctx context.Context) (method.Outcome, error) {
 	run.Dev.Scale(f.direction, -1, run.At.Grad)
 	f.secants.apply(f.direction, f.precond, firstStep)
 	outcome, err := f.searchLine(ctx)
-	switch {
-	case outcome == method.Stuck && f.secants.count > 0:
-		f.secants.forget()
-		return f.step(ctx)
-	case outcome == method.Stepped && err == nil:
+	if outcome == method.Stepped && err == nil {
 		f.secants.record(&run.At, &run.Trial, f.precond, f.direction)
 		run.Accept()
 	}

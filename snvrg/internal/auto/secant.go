@@ -47,8 +47,6 @@ func newSecants(run *method.Run) *secants {
 	return s
 }
 
-func (s *secants) forget() { s.count = 0 }
-
 // slot returns the place of the pair that is age pairs older than the newest.
 func (s *secants) slot(age int) int { return (s.next - 1 - age + len(s.steps)) % len(s.steps) }
 

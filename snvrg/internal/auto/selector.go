@@ -40,12 +40,6 @@ func (s *selector) wantsFullBatch() bool {
 	return s.fullBatch
 }
 
-// abandonEpochs gives full batches a window without a trial.
-func (s *selector) abandonEpochs() {
-	s.fullBatch, s.onTrial = true, false
-	s.openWindow(windowPasses)
-}
-
 func (s *selector) openWindow(passes float64) {
 	s.passes, s.startWork, s.startLoss = passes, s.f.Work, s.run.At.Loss
 }
