@@ -71,9 +71,6 @@ func (p *Preconditioner) measureMoments(ctx context.Context, x device.Buffer, sa
 	if err := p.layered.Moments(ctx, x, batch, p.moments); err != nil {
 		return nil, err
 	}
-	if p.measured == nil {
-		p.measured = make([]float64, p.moments.Len())
-	}
 	return p.measured, p.dev.Read(p.measured, p.moments)
 }
 

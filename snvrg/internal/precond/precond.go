@@ -88,6 +88,7 @@ func New(f *meter.Meter, exact bool, plan *device.Plan, state method.State) *Pre
 	}
 	state.Vector("precond.scale", f.Dim(), &p.Scale)
 	plan.Add(moments, &p.moments)
+	p.measured = make([]float64, moments)
 	plan.Add(scratch, &p.scratch)
 	plan.Add(f.Dim(), &p.probe, &p.image)
 	return p
