@@ -12,6 +12,7 @@ import (
 
 	"github.com/localmin/localmin/autodiff"
 	"github.com/localmin/localmin/device"
+	_ "github.com/localmin/localmin/device/cuda/cudatest"
 	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/objective"
 )

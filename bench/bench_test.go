@@ -18,6 +18,7 @@ import (
 	"github.com/localmin/localmin/bench/internal/suite"
 	"github.com/localmin/localmin/bench/internal/workload"
 	"github.com/localmin/localmin/device"
+	_ "github.com/localmin/localmin/device/cuda/cudatest"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/gputest"
 )

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/localmin/localmin/device"
+	_ "github.com/localmin/localmin/device/cuda/cudatest"
 	"github.com/localmin/localmin/internal/backend"
 	"github.com/localmin/localmin/internal/gputest"
 	"github.com/localmin/localmin/internal/layers"

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/localmin/localmin/device"
+	_ "github.com/localmin/localmin/device/cuda/cudatest"
 	"github.com/localmin/localmin/internal/curvature"
 	"github.com/localmin/localmin/internal/gputest"
 )
@@ -20,7 +21,8 @@ func TestALongBasisStaysOrthonormal(t *testing.T) {
 			p := newProbe(t, plant(dev, spectrum, 1, 0, 0.5), Lanczos, false)
 			k := curvature.NewLanczos(p.Hessian)
 			p.Hessian.X = p.x
-			if err := k.Run(t.Context(), p.Hessian.Everything(), steps); err != nil || k.Steps() != steps {
+			k.Start(p.Hessian.Everything())
+			if err := k.Extend(t.Context(), steps); err != nil || k.Steps() != steps {
 				t.Fatalf("%s in %v: %d steps, %v", dev.Name(), dtype, k.Steps(), err)
 			}
 			var basis [][]float64

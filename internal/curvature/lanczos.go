@@ -138,12 +138,6 @@ func (k *Lanczos) project(v device.Buffer, first, last int) (largest float64) {
 	return largest
 }
 
-// Run starts on b and takes up to that many steps.
-func (k *Lanczos) Run(ctx context.Context, b objective.Batch, steps int) error {
-	k.Start(b)
-	return k.Extend(ctx, steps)
-}
-
 // Extend goes on until there are that many steps, or none is left.
 func (k *Lanczos) Extend(ctx context.Context, steps int) (err error) {
 	for err == nil && k.Steps() < steps && !k.Exhausted() {
@@ -176,7 +170,8 @@ func (k *Lanczos) LowestVector(ctx context.Context, dst device.Buffer) error {
 func (h *Hessian) Extremes(ctx context.Context, b objective.Batch, steps int) (seen Seen, uncertainty float64, err error) {
 	k := NewLanczos(h)
 	defer k.Close()
-	if err := k.Run(ctx, b, steps); err != nil {
+	k.Start(b)
+	if err := k.Extend(ctx, steps); err != nil {
 		return Seen{}, 0, err
 	}
 	return k.Seen(), k.Uncertainty(), nil

@@ -4,38 +4,16 @@
 package cudatest
 
 import (
-	"errors"
-	"fmt"
+	"testing"
 
-	"github.com/localmin/localmin/device/cuda/internal/emulator"
-	"github.com/localmin/localmin/device/cuda/internal/gpu"
+	"github.com/localmin/localmin/device"
 	"github.com/localmin/localmin/device/cuda/internal/testgpu"
-	"github.com/localmin/localmin/internal/backend"
+	"github.com/localmin/localmin/internal/gputest"
 )
 
-func init() { backend.Register("cudatest", backend.Accelerator{Open: open}) }
-
-func open(int) (backend.Backend, error) {
-	machine := emulator.New(emulator.Config{})
-	config, err := testgpu.Find(func() *emulator.Driver { return machine })
-	if err != nil {
-		return nil, err
+func init() {
+	gputest.Open = func(t testing.TB, dtype device.DType) *device.Device {
+		dev, _ := testgpu.Open(t, dtype, testgpu.Machine(t, false))
+		return dev
 	}
-	config.OpenBLAS = nil
-	ops, err := gpu.OpenUnchecked(config)
-	return leakChecked{ops, machine}, err
-}
-
-// leakChecked fails at every Close that finds something left on the emulator.
-type leakChecked struct {
-	backend.Backend
-	machine *emulator.Driver
-}
-
-func (d leakChecked) Close() error {
-	err := d.Backend.Close()
-	if left := d.machine.Leaked(); left != 0 {
-		return errors.Join(err, fmt.Errorf("closing the GPU left %d bytes and handles behind", left))
-	}
-	return err
 }

@@ -32,7 +32,7 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 		probeSize = max(p.f.Samples()/sparseFactor, momentSamples)
 		damping = sparseDamping
 	}
-	measured, err := p.measureMoments(ctx, x, sampler, momentSize)
+	measured, err := p.measureMoments(ctx, x, sampler.Draw(momentSize))
 	if err != nil {
 		return err
 	}
@@ -63,8 +63,7 @@ func (p *Preconditioner) Build(ctx context.Context, x device.Buffer, sampler *sa
 	return p.store(fits, rest)
 }
 
-func (p *Preconditioner) measureMoments(ctx context.Context, x device.Buffer, sampler *sampling.Sampler, size int) ([]float64, error) {
-	batch := sampler.Draw(size)
+func (p *Preconditioner) measureMoments(ctx context.Context, x device.Buffer, batch objective.Batch) ([]float64, error) {
 	if err := p.f.Charge(ctx, batch.Len()); err != nil {
 		return nil, err
 	}

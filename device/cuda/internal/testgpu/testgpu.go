@@ -13,31 +13,25 @@ import (
 	"github.com/localmin/localmin/internal/backend"
 )
 
-// Machine describes the first real GPU, or else an emulated one. With blas, its
-// products go to cuBLAS or the stand-in for it.
+// Machine describes the first real GPU, or else an emulated one, unless
+// LOCALMIN_REQUIRE_GPU=1. With blas, its products go to cuBLAS or the stand-in for it.
 func Machine(t testing.TB, blas bool) gpu.Config {
-	config, err := Find(func() *emulator.Driver { return Emulate(t, emulator.Config{}) })
+	api, err := driver.Load()
+	if err == nil {
+		_, err = gpu.Count(api)
+	}
+	config := gpu.Config{Driver: api, OpenBLAS: driver.OpenBLAS}
 	if err != nil {
-		t.Fatal(err)
+		if os.Getenv("LOCALMIN_REQUIRE_GPU") == "1" {
+			t.Fatal(err)
+		}
+		machine := Emulate(t, emulator.Config{})
+		config = gpu.Config{Driver: machine, OpenBLAS: machine.OpenBLAS, StagingBytes: 1 << 20}
 	}
 	if !blas {
 		config.OpenBLAS = nil
 	}
 	return config
-}
-
-// Find describes the first real GPU. Without one it calls emulate, or with
-// LOCALMIN_REQUIRE_GPU=1 it fails.
-func Find(emulate func() *emulator.Driver) (gpu.Config, error) {
-	api, err := driver.Load()
-	if err == nil {
-		_, err = gpu.Count(api)
-	}
-	if err == nil || os.Getenv("LOCALMIN_REQUIRE_GPU") == "1" {
-		return gpu.Config{Driver: api, OpenBLAS: driver.OpenBLAS}, err
-	}
-	machine := emulate()
-	return gpu.Config{Driver: machine, OpenBLAS: machine.OpenBLAS, StagingBytes: 1 << 20}, nil
 }
 
 // Emulate returns an emulated machine, and fails the test if a device leaves anything on it.
