@@ -77,7 +77,7 @@ func (f *joined) drawWeights() (err error) {
 	f.world.closers = append(f.world.closers, func() { f.dev.Free(f.weights) })
 	weights := make([]float64, f.Dim())
 	for i := range weights {
-		weights[i] = float64(int64(scramble.Mix(uint64(i)))) / (1 << 63)
+		weights[i] = scramble.Signed(uint64(i))
 	}
 	return f.dev.Write(f.weights, weights)
 }

@@ -45,7 +45,7 @@ type Certifier struct {
 	Survey
 	// Eps and EpsH are the tolerances in force.
 	Eps, EpsH float64
-	// Direction is the last search's vector.
+	// Direction is the last search's vector, until the next survey.
 	Direction device.Buffer
 	Hessian   *curvature.Hessian
 

@@ -69,29 +69,22 @@ func (s *Survey) Widen(f oracle.Finding) {
 }
 
 // SurveyPart measures the problem at x on a subsample, for about one pass.
-func (c *Certifier) SurveyPart(ctx context.Context, x device.Buffer, seed uint64) (err error) {
-	s, err := survey(ctx, c.Hessian, x, seed, max(c.Hessian.SmallBatch(), c.Hessian.Samples()/surveyShare))
-	if err == nil && s.Curvature == 0 {
-		return c.SurveyAll(ctx, x, seed)
+func (c *Certifier) SurveyPart(ctx context.Context, x device.Buffer, seed uint64) error {
+	if err := c.survey(ctx, x, seed, max(c.Hessian.SmallBatch(), c.Hessian.Samples()/surveyShare)); err != nil || c.Curvature != 0 {
+		return err
 	}
-	if err == nil {
-		c.Survey = s
-	}
-	return err
+	return c.SurveyAll(ctx, x, seed)
 }
 
 // SurveyAll is SurveyPart on every sample of a finite sum.
 func (c *Certifier) SurveyAll(ctx context.Context, x device.Buffer, seed uint64) error {
-	s, err := survey(ctx, c.Hessian, x, seed, c.Hessian.Samples())
-	if err == nil {
-		c.Survey = s
-	}
-	return err
+	return c.survey(ctx, x, seed, c.Hessian.Samples())
 }
 
-func survey(ctx context.Context, h *curvature.Hessian, x device.Buffer, seed uint64, size int) (Survey, error) {
+func (c *Certifier) survey(ctx context.Context, x device.Buffer, seed uint64, size int) error {
+	h := c.Hessian
 	if err := h.MoveTo(ctx, x, 0, seed, curvature.SurveyDraws); err != nil {
-		return Survey{}, err
+		return err
 	}
 	defer h.Pin()()
 	if h.Streaming() {
@@ -100,7 +93,7 @@ func survey(ctx context.Context, h *curvature.Hessian, x device.Buffer, seed uin
 	b := h.Draw(size)
 	seen, uncertainty, err := h.Extremes(ctx, b, curvature.NormSteps)
 	if err != nil {
-		return Survey{}, err
+		return err
 	}
 	s := Survey{Curvature: seen.Norm(), CurvatureNoise: searchErrors * uncertainty}
 	if !h.Exact {
@@ -109,18 +102,19 @@ func survey(ctx context.Context, h *curvature.Hessian, x device.Buffer, seed uin
 
 	moved, err := sensitivity(ctx, h, b)
 	if err != nil {
-		return Survey{}, err
+		return err
 	}
 	terms, err := termSize(ctx, h, b)
 	s.GradNoise = moved + numeric.Roundings*h.Dev.Roundoff()*terms
-	if err != nil || !h.Sampled {
-		return s, err
+	if err == nil && h.Sampled {
+		var variance float64
+		variance, err = h.Variance(ctx, curvature.RoughVariance, c.Direction)
+		s.CurvatureNoise = max(s.CurvatureNoise, math.Sqrt(variance)*sampledNoise)
 	}
-	var v device.Buffer
-	defer h.Borrow(&v)()
-	variance, err := h.Variance(ctx, curvature.RoughVariance, v)
-	s.CurvatureNoise = max(s.CurvatureNoise, math.Sqrt(variance)*sampledNoise)
-	return s, err
+	if err == nil {
+		c.Survey = s
+	}
+	return err
 }
 
 // sensitivity returns how far the gradient moves when each entry of x moves by

@@ -103,23 +103,16 @@ func (l *lowering) finish(root *ir.Node, roots []*gorgonia.Node, err error) (*Mo
 	return &l.Model, nil
 }
 
-// LossRoots returns the nodes that make up the objective.
-func (g Graph) LossRoots() []*gorgonia.Node {
-	if g.Penalty == nil {
-		return []*gorgonia.Node{g.Loss}
-	}
-	return []*gorgonia.Node{g.Loss, g.Penalty}
-}
-
 // Loss lowers the loss and penalty of graphs, which have passed Check. sparse says
 // which inputs have sparse data.
 func Loss(graphs [2]Graph, sparse []bool) (*Model, error) {
-	l, err := begin(graphs, sparse, Graph.LossRoots)
+	roots := func(g Graph) []*gorgonia.Node { return []*gorgonia.Node{g.Loss, g.Penalty} } // A walk skips a nil one.
+	l, err := begin(graphs, sparse, roots)
 	if err != nil {
 		return nil, err
 	}
 	root, err := l.loss(graphs)
-	return l.finish(root, graphs[0].LossRoots(), err)
+	return l.finish(root, roots(graphs[0]), err)
 }
 
 func (l *lowering) loss(graphs [2]Graph) (*ir.Node, error) {
