@@ -1,8 +1,7 @@
 package auto
 
-// The tuning constants of the automatic schedule. bench/ablation.md measures what
-// each mechanism gains; within a mechanism, a value is tuned on the benchmark's
-// workloads unless a formula or source is given.
+// The tuning constants of the automatic schedule. bench/ablation.md measures what each
+// rule gains with these values. That shows that the rule pays, not that its value is the best.
 
 // Epochs or full batches.
 const (
