@@ -100,7 +100,7 @@ func (r releasedRun) record(t *testing.T, path string) {
 }
 
 // retired entries served only a heuristic that is gone. docs/schedule.md lists them.
-var retired = map[string]bool{"gears.startNorm": true, "gears.lostTrials": true}
+var retired = map[string]bool{"gears.lostTrials": true}
 
 func TestReleasedCheckpointsResumeWhole(t *testing.T) {
 	runs := releasedRuns(t)

@@ -159,7 +159,7 @@ func TestAnEpochShrinksToFitTheBudget(t *testing.T) {
 
 func TestTheSelectorKeepsTheKindOfRoundThatGainsMore(t *testing.T) {
 	// share runs 2,000 passes, in which each kind of round has a steady rate.
-	share := func(epochGain, fullGain float64) (fullBatches float64) {
+	share := func(epochGain, fullGain, shrink float64) (fullBatches float64) {
 		r := newRig(t, bowl(4096, 1), []float64{1})
 		for range 2000 {
 			gain := epochGain
@@ -168,14 +168,18 @@ func TestTheSelectorKeepsTheKindOfRoundThatGainsMore(t *testing.T) {
 			}
 			r.meter.Work += 4096
 			r.run.At.Loss -= gain
+			r.run.At.GradNorm *= shrink
 		}
 		return fullBatches
 	}
 	// A trial takes 12 passes in 36.
-	if got := share(2, 1); !(math.Abs(got-1.0/3) < 0.02) {
+	if got := share(2, 1, 1); !(math.Abs(got-1.0/3) < 0.02) {
 		t.Errorf("slower full batches took %v of the passes", got)
 	}
-	if got := share(1, 2); !(math.Abs(got-2.0/3) < 0.02) {
+	if got := share(1, 2, 1); !(math.Abs(got-2.0/3) < 0.02) {
 		t.Errorf("faster full batches took %v of the passes", got)
+	}
+	if got := share(1, 2, 0.8); got != 0 {
+		t.Errorf("full batches took %v of the passes from epochs that converge", got)
 	}
 }

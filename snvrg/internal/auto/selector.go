@@ -7,14 +7,14 @@ import (
 
 // selector chooses between sampled epochs and full-batch steps. Epochs win on
 // most large sums, and full batches on those with a few very flat directions,
-// so after each window the other kind of round gets a trial.
+// so after a window of slow convergence the other kind of round gets a trial.
 type selector struct {
 	run *method.Run
 	f   *meter.Meter
 
 	fullBatch, onTrial bool
 	// The current window: its length in passes, and where it began.
-	passes, startWork, startLoss float64
+	passes, startWork, startLoss, startNorm float64
 	// rivalRate is the loss that the other kind gained per pass before this trial.
 	rivalRate float64
 }
@@ -26,6 +26,7 @@ func (s *selector) keep(run *method.Run, f *meter.Meter) {
 	run.State.Float("gears.passes", &s.passes)
 	run.State.Float("gears.startWork", &s.startWork)
 	run.State.Float("gears.startLoss", &s.startLoss)
+	run.State.Float("gears.startNorm", &s.startNorm)
 	run.State.Float("gears.rivalRate", &s.rivalRate)
 }
 
@@ -41,17 +42,18 @@ func (s *selector) wantsFullBatch() bool {
 }
 
 func (s *selector) openWindow(passes float64) {
-	s.passes, s.startWork, s.startLoss = passes, s.f.Work, s.run.At.Loss
+	s.passes, s.startWork, s.startLoss, s.startNorm = passes, s.f.Work, s.run.At.Loss, s.run.At.GradNorm
 }
 
 // review ends a window that gained rate per pass.
 func (s *selector) review(rate float64) {
-	if !s.onTrial {
+	switch {
+	case s.run.At.GradNorm < s.startNorm/convergingRatio:
+	case !s.onTrial:
 		s.fullBatch, s.onTrial, s.rivalRate = !s.fullBatch, true, rate
 		s.openWindow(windowPasses / 2)
 		return
-	}
-	if rate < s.rivalRate {
+	case rate < s.rivalRate:
 		s.fullBatch = !s.fullBatch
 	}
 	s.onTrial = false

@@ -10,8 +10,8 @@ const (
 	// A network on a large sum gains from fewer, which is all that a GPU or many ranks leave.
 	leastNetworkBatches, largeSum = 12, 1 << 14
 	// A window of this many passes is long enough for the secant pairs to start paying.
-	// A trial takes half of one.
-	windowPasses = 24
+	// A trial takes half of one. A window that divides the gradient by convergingRatio needs none.
+	windowPasses, convergingRatio = 24, 10
 )
 
 // The shape of an epoch.
