@@ -41,7 +41,7 @@ type Meter struct {
 }
 
 // New checks f and wraps it. If f is a Meter already it is returned as it is,
-// so that an oracle counts on its solver's meter. Call release when done.
+// so that a method can hand its run's F to neon2. Call release when done.
 func New(f objective.Objective) (m *Meter, release func(), err error) {
 	if m, ok := f.(*Meter); ok {
 		return m, func() {}, nil
